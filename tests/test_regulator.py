@@ -12,6 +12,14 @@ from orcpilot.controller.messages import Command
 from orcpilot.plant.files import load_plant, plant_document
 from orcpilot.sim.loop import ClosedLoop
 
+SLUGGISH = {
+    "heat_transfer": 0.7,
+    "wall_mass": 2,
+    "pump_flow": 1.1,
+    "sensor_lag": 2,
+    "sensor_noise": 2,
+}
+
 
 def test_superheat_error_is_under_half_of_the_best_pi():
     cases = [("middle", name) for name in UPSETS]
@@ -29,14 +37,7 @@ def test_the_power_limit_holds_and_moves():
 
 
 def test_a_plant_unlike_its_model_needs_no_retuning():
-    unlike = {
-        "heat_transfer": 0.7,
-        "wall_mass": 2,
-        "pump_flow": 1.1,
-        "sensor_lag": 2,
-        "sensor_noise": 2,
-    }
-    for run in trials.mismatched(unlike, "low", None):
+    for run in trials.mismatched(SLUGGISH, "low", None):
         assert (run.state, run.quality.min() > 0.99, trials.ripple_k(run) < 1) == (
             "running",
             True,
@@ -123,3 +124,17 @@ def test_a_wobble_that_backing_off_does_not_cure_does_not_run_the_plant_down():
         highest_k = max(highest_k, loop.snapshot.superheat_setpoint_k)
     assert loop.snapshot.state == "running"
     assert 9 < highest_k < 20
+
+
+@pytest.mark.parametrize("unlike", [{}, SLUGGISH], ids=["as modelled", "sluggish"])
+@pytest.mark.parametrize("held", [{"power_limit_kw": 15.0}, {"superheat_k": 22.0}], ids=str)
+def test_a_dry_evaporator_on_a_weak_hot_flow_is_refilled_without_flooding(held, unlike):
+    loop, _ = settled((80.0, 470.0, 10.0, 1050.0), **unlike)
+    free_kw = loop.simulator.true_values()["gross_kw"]
+    loop.command(Command("set", for_s=120, **held))
+    loop.run_for(119)
+    run = record(loop, 150)
+    assert run.superheat_k[0] > 20
+    assert (run.state, run.quality.min(), run.superheat_k.min() > 5) == ("running", 1, True)
+    assert run.gross_kw[run.time_s > 90].min() > 0.96 * free_kw
+    assert loop.controller.regulator.back_off_k == 0

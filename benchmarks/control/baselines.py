@@ -23,7 +23,7 @@ class FixedPi(Regulator):
         super().observe(facts)
         self.measured_k = facts.values["superheat_k"]
 
-    def _superheat_offer(self, moves: list[float], used: float) -> float:
+    def _superheat_offer(self, target_k: float, moves: list[float], used: float) -> float:
         step_s = self._seen.step_s
         self.integral_hz = follow(self.integral_hz, self.pump_hz, step_s, self.reset_s)
         return log(max(self.integral_hz + self.hz_k * (self.measured_k - self.setpoint_k), 1.0))
@@ -50,7 +50,7 @@ class Schedule(Regulator):
 def _hold_setpoint(regulator: Regulator) -> None:
     """Our back-off would hear a baseline's ringing as droplets, and count against it."""
     regulator._seeker.restart()
-    regulator._seeker.update = lambda *_: None
+    regulator._seeker.update = lambda *_, **__: None
 
 
 def hand_to_pi(loop: ClosedLoop, hz_k: float, reset_s: float) -> None:

@@ -55,16 +55,20 @@ class Bidder:
         used: float,
         step_s: float,
         slowness: float = 1.0,
+        reluctance: float = 1.0,
     ) -> float:
         """A positive `error` asks for more flow; `used` is the speed of the last period.
 
         `slowness` detunes it, for a plant that answers that much later than where it was tuned.
+        `reluctance` slows the integral by that much more, but only on its way up.
         """
         gain, reset_s, rate_s, *leads = self._schedule.gains(at)
         forward: float = steady + sum(map(mul, leads, moves))
         if isnan(self._trim):
             self._forward = forward
-        self._trim = follow(self._trim, used - self._forward, step_s, reset_s * slowness)
+        trim = used - self._forward
+        reset_s *= slowness * (reluctance if trim > self._trim else 1.0)
+        self._trim = follow(self._trim, trim, step_s, reset_s)
         self._forward = forward
         self._smooth_error = follow(self._smooth_error, error, step_s, RATE_FILTER_S)
         rate = (error - self._smooth_error) / RATE_FILTER_S

@@ -3,7 +3,7 @@
 from math import inf, isnan, log, nan
 
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.facts import Facts, Lead
 from orcpilot.safety.lag import follow
 from orcpilot.thermo.media import Media
 
@@ -12,6 +12,7 @@ SMOOTH_S = 0.5
 TREND_S = (1.0, 3.0, 10.0)
 _LARGEST_STEP_K = 25.0  # a thermometer that moves faster than this step would move it has shifted
 _METER_TRIM_S = 4.0
+_AHEAD_S, _AHEAD_SMOOTH_S = 8.0, 1.5  # about as long as a slower pump takes to show
 WATCHED = (
     "hot_in_c",
     "hot_flow_lpm",
@@ -84,6 +85,8 @@ class Observer:
         self._delayed_kw = self._meter_trim_kw = nan
         self.superheat_k = self.gross_kw = self.expander_in_kpa = self.hot_out_c = nan
         self.expander_out_kpa = nan
+        self._superheat_lead = Lead(_AHEAD_S, _AHEAD_SMOOTH_S)
+        self.superheat_ahead_k = nan  # where it will soon be, if it goes on as it is
         self.step_s = 0.0
 
     def update(self, facts: Facts) -> bool:
@@ -116,6 +119,8 @@ class Observer:
         self.expander_out_kpa = follow(self.expander_out_kpa, out_kpa, step_s, SMOOTH_S)
         boiling_c = self._boiling_c(self.expander_in_kpa)
         self.superheat_k = self._vapour.update(vapour_c, step_s) - boiling_c
+        lead_k = self._superheat_lead.update(self.superheat_k, step_s)
+        self.superheat_ahead_k = self.superheat_k + lead_k
 
         # The pressures show a change of power at once; the slow meter keeps the level true.
         implied_kw = self._tuning.implied_kw(in_kpa, out_kpa)

@@ -24,6 +24,8 @@ _SCHEDULE_S = 3.0
 _CEILING_S = 12.0
 _GLIDE_S = 25.0
 _GLIDE_K_S = 0.05
+_FILLING_RELUCTANCE = 4.0
+_CUT_PER_K = 0.04  # of the pump's speed
 _FREE_SHARE = 0.8
 _BRISK_SHARE = 0.85
 _CREEP_PER_S = 0.004
@@ -104,20 +106,21 @@ class Regulator:
         if loading:
             target_k = max(target_k, plant.superheat.default_k)
         else:
-            in_charge, fixed = self.in_charge == "superheat", superheat_k is not None
-            self._seeker.update(seen, self.setpoint_k, in_charge, fixed)
-        self._approach(target_k, power_limit_kw)
+            # The bends on the way to a new setpoint would be taken for droplets.
+            holding = self.in_charge == "superheat" and abs(self._dryness_k - target_k) < _NEAR_K
+            self._seeker.update(seen, self.setpoint_k, holding, fixed=superheat_k is not None)
+        # The glide and the limiter suit full heat. With less, the liquid takes longer to renew.
+        usual_hz = exp(self._map.log_pump_hz(self._place, plant.superheat.default_k))
+        slowness = max(plant.tuning.superheat[-1].pump_hz / usual_hz, 1.0)
+        self._approach(target_k, power_limit_kw, _GLIDE_S * (1.0 if loading else slowness))
         moves = seen.hot_in.moves + seen.hot_flow.moves + seen.cold_in.moves
 
-        lowest = self._superheat_offer(moves, used)
+        lowest = self._superheat_offer(target_k, moves, used)
         self.in_charge = "superheat"
         self._dryness_k = follow(self._dryness_k, seen.superheat_k, step_s, _SCHEDULE_S)
         room, limiter = self._room()
         self._nearest_limit = limiter
         error = log(max(1 + room, _LEAST_SHARE))
-        # The limiter is tuned at full heat. With less, the same liquid takes longer to renew.
-        usual_hz = exp(self._map.log_pump_hz(self._place, plant.superheat.default_k))
-        slowness = max(plant.tuning.superheat[-1].pump_hz / usual_hz, 1.0)
         offer = self._limiter.offer(self._dryness_k, error, 0.0, moves, used, step_s, slowness)
         if limiter == "power":
             offer = max(offer, log(max(self._floor_hz, self._free_hz, 1.0)))
@@ -152,11 +155,21 @@ class Regulator:
         )
         self.starved = motoring or (slowest and (too_wet or chilling))
 
-    def _superheat_offer(self, moves: list[float], used: float) -> float:
+    def _superheat_offer(self, target_k: float, moves: list[float], used: float) -> float:
+        seen = self._seen
         # The map turns kelvins into flow, which takes the cliff near saturation out of the loop.
         steady = self._map.log_pump_hz(self._place, self.setpoint_k)
-        error = steady - self._map.log_pump_hz(self._place, self._seen.superheat_k)
-        return self._superheat.offer(self.pump_hz, error, steady, moves, used, self._seen.step_s)
+        error = steady - self._map.log_pump_hz(self._place, seen.superheat_k)
+        # A dry evaporator takes extra flow while it fills. An integral that learnt that flow would
+        # go on to flood it.
+        filling = self.in_charge == "superheat" and seen.superheat_k > target_k + _NEAR_K
+        reluctance = _FILLING_RELUCTANCE if filling else 1.0
+        offer = self._superheat.offer(
+            self.pump_hz, error, steady, moves, used, seen.step_s, reluctance=reluctance
+        )
+        # Near saturation a kelvin is worth little flow, so the loop alone would give way too late.
+        damp_k = min(target_k - _NEAR_K, self._plant.superheat.min_k)
+        return offer - _CUT_PER_K * max(damp_k - seen.superheat_ahead_k, 0.0)
 
     def _loading_hz_s(self, target_k: float) -> float:
         """Brisk until the pump nears the speed that the model expects, then a creep beside it."""
@@ -172,7 +185,7 @@ class Regulator:
         creep_hz_s = _CREEP_PER_S * self._asked_hz * min(max(dryness**2, _SLOWEST_CREEP), 1.0)
         return creep_hz_s + max(0.0, (self._expected_hz - before_hz) / seen.step_s)
 
-    def _approach(self, target_k: float, limit_kw: float) -> None:
+    def _approach(self, target_k: float, limit_kw: float, glide_s: float) -> None:
         """Move the working setpoint and power ceiling towards their targets.
 
         The evaporator stores liquid for tens of seconds, so a target that is met abruptly is
@@ -205,7 +218,7 @@ class Regulator:
         if seen.gross_kw < aim_kw:
             self._floor_hz = 0.0
         self._ceiling_kw = min(follow(self._ceiling_kw, aim_kw, step_s, _CEILING_S), aim_kw)
-        glide_k_s = max((self.setpoint_k - target_k) / _GLIDE_S, _GLIDE_K_S)
+        glide_k_s = max((self.setpoint_k - target_k) / glide_s, _GLIDE_K_S)
         self.setpoint_k = max(self.setpoint_k - glide_k_s * step_s, target_k)
 
     def _room(self) -> tuple[float, str]:

@@ -46,7 +46,8 @@ class Seeker:
         base_k = self._sought_k if fixed_k is None else fixed_k
         return min(base_k + self.back_off_k, self._bounds.max_k)
 
-    def update(self, seen: Observer, setpoint_k: float, in_charge: bool, fixed: bool) -> None:
+    def update(self, seen: Observer, setpoint_k: float, holding: bool, fixed: bool) -> None:
+        """`holding`: superheat sets the pump, and is near its target."""
         step_s, bounds = seen.step_s, self._bounds
         rough_k = _SUPPLY_MARGIN * abs(sum(seen.hot_in.moves))
         rough_k += _FLOW_MARGIN_K * abs(sum(seen.hot_flow.moves))
@@ -57,7 +58,7 @@ class Seeker:
             max(wanted_k - self._sought_k, -_FALL_K_S * step_s), _RISE_K_S * step_s
         )
 
-        self._calm_s = self._calm_s + step_s if in_charge and rough_k < _CALM_K else 0.0
+        self._calm_s = self._calm_s + step_s if holding and rough_k < _CALM_K else 0.0
         noise_k = self._noise_k(seen, setpoint_k)
         # Faint noise counts only while all is seen to be still, and never against an operator.
         still = self._calm_s and rough_k < _STILL_K and not (fixed or blind)
