@@ -75,7 +75,8 @@ def read_table(
         raw = read_numbers(
             cells[column], mark, partial(refuse, column), lambda unit: conversion(unit, ours) == by
         )
-        return np.array(raw) * by.scale + by.offset
+        scaled: Floats = np.array(raw) * by.scale + by.offset
+        return scaled
 
     values = {
         s: converted(s, conversion_of(at_header, s, labels[s], mapped.get(s), any_unit, notes))
