@@ -6,6 +6,7 @@ import pytest
 from facts_rig import PLANT, after, scan, unread
 
 from orcpilot.plant.signals import SAFE, Quality, Readings
+from orcpilot.thermo.media import media_for
 
 
 def vetted(name, value, age_s=0.0, fault=None):
@@ -69,7 +70,17 @@ def test_derived_signals():
     assert values["net_kw"] == pytest.approx(46.8)
     assert (values["superheat_k"], values["subcooling_k"]) == pytest.approx((14.7, 10.3), abs=0.1)
     assert (values["heat_in_kw"], values["heat_out_kw"]) == pytest.approx((577.5, 446), rel=0.005)
-    assert after({}).suction_kpa == pytest.approx(48.9, abs=0.1)
+
+
+def test_the_suction_boils_beyond_a_kelvin_or_beyond_its_head_of_liquid():
+    boiling_c = media_for(PLANT).boiling_c
+    for kpa, over_k, boils in ((150, 0.9, False), (150, 1.1, True), (900, 0.9, True)):
+        facts = after({"expander_out_kpa": kpa, "pump_in_c": boiling_c(kpa) + over_k})
+        assert facts.suction_boils == boils
+    head_kpa = 6 * PLANT.machine.pump.suction_head_m
+    for short_kpa, boils in ((head_kpa - 0.1, False), (head_kpa + 0.1, True)):
+        facts = after({"expander_out_kpa": 900, "pump_in_c": boiling_c(900 + short_kpa)})
+        assert facts.suction_boils == boils
 
 
 def ramp(name, start, per_s, duration_s):

@@ -15,12 +15,10 @@ from orcpilot.safety.table import protections
 from orcpilot.thermo.media import Media
 
 USUAL_S = 10.0
-_AT_REST_PCT = 2.0
 _SHUT_PCT = 5.0
 _LEVEL_SHARE = 0.02  # of the pressure trip: too little across the expander to turn it
 _COOL_SHARE = 0.8  # of the condenser's trip
 _NO_FLOW_SHARE = 0.1  # of the hot flow's trip
-_PRIMED_K = -1.0
 
 
 class Trial(NamedTuple):
@@ -132,7 +130,7 @@ class Maintenance:
         for row in self._rows:
             if self._elapsed_s >= self._grace_s.get(row.name, 0.0) and row.when(facts):
                 yield row.cause
-        if facts.speed_pct > _AT_REST_PCT:
+        if facts.turning:
             yield "the expander is turning"
         solar = self._plant.collector
         if output == "collector_run" and solar and facts.values["hot_in_c"] >= solar.tank_max_c:
@@ -175,5 +173,5 @@ class Maintenance:
             yield f"the evaporator is above {cool_c:.0f} °C and would flash the feed; let it cool"
         if output == "pump_ref_hz" and values["pump_hz"] > self._plant.ratings.pump_min_hz / 10:
             yield "the feed pump turns with no run command; check the drive's start source"
-        if output == "pump_run" and not values["subcooling_k"] >= _PRIMED_K:
+        if output == "pump_run" and facts.suction_boils:
             yield "there is vapour at the feed pump, which would run dry; check the charge"

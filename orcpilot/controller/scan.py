@@ -26,7 +26,6 @@ _RESET_PULSE_S = 0.5
 _RESET_ANSWER_S = 2.0
 _WAKING_S = 4.0
 LONGEST_SHELVING_S = 7 * 86400.0
-_TURNING_PCT = 2.0
 _EMERGENCIES = frozenset({"emergency_stop", "emergency_button"})
 _AT_REST = (State.STOPPED, State.STANDBY, State.TRIPPED)
 
@@ -250,7 +249,7 @@ class Controller:
     def _blockers(self) -> list[str]:
         blockers = self.monitor.blockers(self.facts, awaited=False)
         blockers += self.facts.unready
-        if self.facts.speed_pct > _TURNING_PCT:
+        if self.facts.turning:
             blockers.append("The expander is still turning")
         return blockers
 

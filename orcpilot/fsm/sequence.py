@@ -13,9 +13,6 @@ from orcpilot.safety.guard import NEAR_ZERO_SHARE
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
 _VALVE_OPEN_PCT = 95.0
-_PRIMED_K = -1.0  # of subcooling; the head of liquid above the pump makes up the rest
-_HEAD_KPA_M = 6.0  # of the lightest liquids; a kelvin is worth far more to a high-pressure fluid
-_AT_REST_PCT = 2.0
 _BUS_ALLOWANCE_S = 0.04  # from reading the speed to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its thermometer: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
@@ -75,7 +72,6 @@ class Sequence:
         self._pump_min_hz = plant.ratings.pump_min_hz
         self._meter_s = plant.machine.sensors.meter_refresh_s + plant.io.period_s("gross_kw")
         self._hot_stroke_s = plant.machine.valves.hot_stroke_s
-        self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
         self._closing_s = plant.machine.generator.contactor_s + _BUS_ALLOWANCE_S
         self.started = False  # the operator wants power, whatever the heat allows
         self.since_s = 0.0
@@ -178,7 +174,7 @@ class Sequence:
                 return values["contactor_closed"] == 0 and values["inlet_valve_closed"] == 1
             case _:  # cooling down
                 cooled = facts.now_s - self.since_s >= settings.cool_down_s
-                return cooled and not facts.speed_pct > _AT_REST_PCT
+                return cooled and not facts.turning
 
     def _pump_is_primed(self, facts: Facts) -> bool:
         """Fresh cooling drops the pressure first, and the line boils until its liquid follows.
@@ -186,8 +182,7 @@ class Sequence:
         A thermometer that reads a little high must not bar the start for ever.
         """
         patient = facts.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
-        boiling = facts.values["subcooling_k"] < _PRIMED_K or facts.suction_kpa < -self._head_kpa
-        return not (patient and boiling)
+        return not (patient and facts.suction_boils)
 
     def _has_held(self, true: bool, facts: Facts, for_s: float) -> bool:
         self._held_s = self._held_s + facts.step_s if true else 0.0

@@ -106,6 +106,15 @@ class Sensors(Section):
     speed_noise_pct: NonNegativeFloat
     meter_refresh_s: PositiveFloat
 
+    def noise_pct(self, unit: str) -> float:
+        """Of a reading whose name ends in this unit. A thermometer's is in kelvins instead."""
+        return {
+            "kpa": self.pressure_noise_pct,
+            "lpm": self.flow_noise_pct,
+            "kw": self.power_noise_pct,
+            "rpm": self.speed_noise_pct,
+        }.get(unit, 0.0)
+
 
 class Chain(Section):
     """The hard-wired protection."""

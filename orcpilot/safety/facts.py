@@ -18,6 +18,9 @@ _SPEED_TREND_S = 0.2
 _SMOOTH_S = 0.3
 COMMANDED = ("pump_hz", "hot_valve_pct")  # these rightly stand still whenever their reference does
 _FLOW_AHEAD_S = 1.5
+_AT_REST_PCT = 2.0
+_PRIMED_K = -1.0  # of subcooling; the head of liquid above the pump makes up the rest
+_HEAD_KPA_M = 6.0  # of the lightest liquids; a kelvin is worth far more to a high-pressure fluid
 
 
 class Lead:
@@ -44,6 +47,7 @@ class Facts:
             for name in plant.io.input
         ]
         self._pct_per_rpm = 100 / plant.ratings.synchronous_rpm
+        self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
         self.now_s = nan
         self.step_s = 0.0  # since the last scan
         self.values: dict[str, float] = {}
@@ -100,9 +104,15 @@ class Facts:
             self._sampled_s = 0.0
 
     @property
-    def suction_kpa(self) -> float:
-        """How far the condenser's pressure is above the one at which the pump's liquid boils."""
-        return self.values["expander_out_kpa"] - self._media.boiling_kpa(self.values["pump_in_c"])
+    def turning(self) -> bool:
+        return self.speed_pct > _AT_REST_PCT
+
+    @property
+    def suction_boils(self) -> bool:
+        """Whether the feed pump would draw vapour."""
+        values = self.values
+        short_kpa = self._media.boiling_kpa(values["pump_in_c"]) - values["expander_out_kpa"]
+        return values["subcooling_k"] < _PRIMED_K or short_kpa > self._head_kpa
 
     def _vet(self, readings: Readings) -> None:
         shown, taken_s, faults, self.unready = readings

@@ -108,15 +108,9 @@ def _load_hardware(hardware: Hardware, plant: Plant) -> None:
 
 def _load_sensors(hardware: Hardware, plant: Plant, lag: float, noise: float) -> None:
     sensors = plant.machine.sensors
-    noise_pct = {
-        "kpa": sensors.pressure_noise_pct,
-        "lpm": sensors.flow_noise_pct,
-        "kw": sensors.power_noise_pct,
-        "rpm": sensors.speed_noise_pct,
-    }
     for index, name in enumerate(ANALOG):
         unit = name.rpartition("_")[2]
         if unit == "c" and name in plant.io.input:
             hardware.lag_s[index] = sensors.temperature_lag_s * lag
             hardware.noise[index] = sensors.temperature_noise_k * noise
-        hardware.noise_share[index] = noise_pct.get(unit, 0.0) / 100 * noise
+        hardware.noise_share[index] = sensors.noise_pct(unit) / 100 * noise

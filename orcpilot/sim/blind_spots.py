@@ -18,17 +18,11 @@ _SHUT_AT_REST = ("inlet_valve_closed", "bypass_valve_open")
 def too_coarse(plant: Plant) -> set[str]:
     """The readings that do not jitter, so that nothing tells a frozen one from a steady one."""
     sensors, typical = plant.machine.sensors, design_point(plant)
-    noise_pct = {
-        "kpa": sensors.pressure_noise_pct,
-        "lpm": sensors.flow_noise_pct,
-        "kw": sensors.power_noise_pct,
-        "rpm": sensors.speed_noise_pct,
-    }
     coarse = set()
     for name, point in plant.io.input.items():
         if point.channel and not point.is_contact and point.type != "f32":
             unit, mask = name.rpartition("_")[2], point.mask or 1
-            noise = noise_pct.get(unit, 0.0) / 100 * abs(typical.get(name, 0.0))
+            noise = sensors.noise_pct(unit) / 100 * abs(typical.get(name, 0.0))
             step = abs(point.line[0]) * (mask & -mask)
             if (sensors.temperature_noise_k if unit == "c" else noise) < _LIVELY_COUNTS * step:
                 coarse.add(name)
