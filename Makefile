@@ -5,7 +5,7 @@ export PATH := $(PATH):/usr/sbin
 
 # Tests on made-up readings: quick enough to run under coverage.
 LOGIC := $(patsubst %,tests/test_%.py,protection sequence alarms equipment \
-	alarm_list cross_checks frozen guard monitor readings rows)
+	alarm_list cross_checks frozen guard monitor readings rows stuck)
 
 .PHONY: demo test lint test-tools test-install coverage acceptance mutants cause-effect
 

@@ -53,7 +53,8 @@ class Bench:
             "bypass_valve_closed": out.close_bypass,
         }
         values |= self.forced
-        # A real rotor's speed never reads the same twice.
+        # A real rotor's speed never reads the same twice, nor the vapour under a moving pump.
+        values["expander_in_c"] += 1e-9 * self.now_s
         values["speed_rpm"] += 1e-6 * self.now_s * (values["speed_rpm"] > 0)
         self.now_s += SCAN_S
         self.readings = Readings(values, dict.fromkeys(values, self.now_s), {})

@@ -25,6 +25,7 @@ RUNNING = HEALTHY | {
     "bypass_valve_closed": 1,
     "gas_detected": 0,
     "collector_c": 80.0,
+    "superheat_k": 14.6,
 }
 
 

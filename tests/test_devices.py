@@ -301,6 +301,21 @@ def test_part_of_the_acceptance_suite_passes_with_each_drive(name):
     assert "expander_in_c" in unseen and unseen.isdisjoint({"gross_kw", "emergency_button"})
 
 
+@pytest.mark.parametrize(("name", "to"), [("hot_in_c", 88.0), ("hot_flow_lpm", 490.0)])
+def test_a_stuck_thermometer_too_coarse_to_jitter_trips_once_the_heat_falls(name, to):
+    conditions = {"hot_in_c": 96.0, "hot_flow_lpm": 757.0, "cold_in_c": 15.0}
+    loop = ClosedLoop(PLANTS[ABB], start="running", conditions=conditions)
+    loop.simulator.inject("sensor_stuck", "expander_in_c")
+    loop.run_for(10)
+    assert loop.snapshot.state == "running"
+    quality = 1.0
+    for share in (min(step / 60, 1) for step in range(240)):
+        loop.simulator.set_conditions({name: conditions[name] + share * (to - conditions[name])})
+        loop.run_for(0.5)
+        quality = min(quality, loop.simulator.true_values()["expander_in_quality"])
+    assert loop.snapshot.first_trip == "sensor_mismatch" and quality > 0.97
+
+
 def recorded(plant, folder):
     loop = ClosedLoop(plant)
     controller, scan = loop.controller, loop.controller.scan

@@ -8,11 +8,11 @@ from math import exp, isnan, log, nan
 from orcpilot.controller.loop import OUTPUT_FILTER_S, Bidder
 from orcpilot.controller.observer import Observer
 from orcpilot.controller.seeker import Seeker
-from orcpilot.controller.steady_map import Map
 from orcpilot.plant.model import Plant
 from orcpilot.safety.facts import Facts
 from orcpilot.safety.lag import follow
 from orcpilot.thermo.media import Media
+from orcpilot.thermo.steady_map import Map
 
 _POWER_AIM = 0.996  # of the limit, which leaves room for noise
 _RETURN_AIM_K = 2.5  # above the limit, for the pump: a stop boils off the last liquid in a gulp

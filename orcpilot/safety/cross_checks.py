@@ -10,6 +10,7 @@ from math import nan
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs
 from orcpilot.safety.lag import follow
+from orcpilot.safety.stuck import StuckThermometer
 
 Values = Mapping[str, float]
 
@@ -108,6 +109,7 @@ class CrossChecks:
 
     def __init__(self, plant: Plant) -> None:
         self._thermometer = ThermometerCheck(plant)
+        self._stuck = StuckThermometer(plant)
         self.power = PowerCheck(plant)
         self._pump = PumpCheck(plant)
         idle_ratio = -plant.tuning.kw_per_outlet_kpa / plant.tuning.kw_per_inlet_kpa
@@ -119,7 +121,8 @@ class CrossChecks:
         through = values["inlet_valve_open"] == values["bypass_valve_closed"] == 1
         too_hot = self._thermometer.fails(values, outputs, step_s)
         off_power = self.power.fails(values, step_s, settled)
-        self.readings_disagree = too_hot or (off_power and through)
+        stuck = self._stuck.fails(values, outputs.pump_ref_hz * through, step_s)
+        self.readings_disagree = too_hot or stuck or (off_power and through)
         self.no_flow = self._pump.fails(values, outputs, step_s, through)
         pressed = values["expander_in_kpa"] > self._turning_ratio * values["expander_out_kpa"]
         driven = pressed and values["inlet_valve_closed"] == 0

@@ -5,13 +5,13 @@ from math import log
 
 import numpy as np
 
-from orcpilot.controller.steady_map import Map
 from orcpilot.io import report
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.thermo import grid
 from orcpilot.thermo.media import fluid_tables
 from orcpilot.thermo.review import Review
+from orcpilot.thermo.steady_map import Map
 
 _LABEL_AT = ((-11, 5), (6, -12))  # by turns, as neighbouring points can coincide
 _MAP_ERROR = 0.08  # of the pump's speed

@@ -5,7 +5,6 @@ from math import isnan, log
 import numpy as np
 from scipy.stats import qmc
 
-from orcpilot.controller.steady_map import Map, terms
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.exchangers import STEEL_J_KG_K
 from orcpilot.plant.model import Plant
@@ -24,6 +23,7 @@ from orcpilot.study.responses import Responses, step_tests
 from orcpilot.thermo.cycle import Demand, Point
 from orcpilot.thermo.media import media_for
 from orcpilot.thermo.steady import SteadyModel
+from orcpilot.thermo.steady_map import Map, terms
 
 _SAMPLES = 256
 _KNOTS = (0.6, 1.0, 1.3, 1.6, 2.0, 2.6, 3.6)  # superheats of the map, as shares of the default

@@ -1,0 +1,100 @@
+"""An inlet thermometer that stands still while its superheat is used up."""
+
+from math import exp, log, nan
+
+import pytest
+from facts_rig import ON, PLANT, RUNNING
+
+from orcpilot.safety.cross_checks import CrossChecks
+from orcpilot.safety.stuck import StuckThermometer
+from orcpilot.thermo.steady_map import Map
+
+STEADY = RUNNING | {"hot_in_c": 90.0, "hot_flow_lpm": 800.0, "cold_in_c": 15.0, "superheat_k": 10.0}
+HZ = 35.0
+SETTLED_S = 1e9  # a step so long that the lags play no part
+
+
+def log_hz(superheat_k, **change):
+    values, steady = STEADY | change, Map(PLANT.tuning.map)
+    flows = log(values["hot_flow_lpm"]), log(PLANT.design.cold_flow_lpm)
+    place = steady.place([values["hot_in_c"], flows[0], values["cold_in_c"], flows[1]])
+    return steady.log_pump_hz(place, superheat_k)
+
+
+def flooding_hz(superheat_k=10.0, **change):
+    """The speed at which the model's vapour is 15 % of its room beyond the trip."""
+    room = log_hz(2.5) - log_hz(superheat_k)
+    return HZ * exp(1.15 * room + log_hz(2.5, **change) - log_hz(2.5))
+
+
+def verdict(*steps):
+    check = StuckThermometer(PLANT)
+    *before, last = (check.fails(STEADY | change, hz, SETTLED_S) for hz, change in steps)
+    assert not any(before)
+    return last
+
+
+@pytest.mark.parametrize(
+    "change", [{}, {"hot_in_c": 88.0}, {"hot_flow_lpm": 500.0}, {"cold_in_c": 5.0}], ids=str
+)
+def test_it_is_found_once_the_pump_or_the_water_has_used_up_the_superheat(change):
+    hz = flooding_hz(**change)
+    assert [verdict((HZ, {}), (x * hz, change)) for x in (0.9999, 1.0001)] == [False, True]
+
+
+@pytest.mark.parametrize(("shown_k", "counted_k"), [(20, 20), (6.5, 6.5), (3, 6.5)])
+def test_the_room_is_that_of_the_last_move_and_never_less_than_the_seeker_leaves(
+    shown_k, counted_k
+):
+    hz, then = flooding_hz(counted_k), (HZ, {"superheat_k": shown_k})
+    assert [verdict(then, (x * hz, {})) for x in (0.9999, 1.0001)] == [False, True]
+
+
+def test_a_reading_that_moves_is_trusted_from_there():
+    moved = (2 * HZ, {"expander_in_c": STEADY["expander_in_c"] + 0.1})
+    assert not verdict((HZ, {}), moved, moved)
+    assert not verdict((HZ, {}), (2 * HZ, {"expander_in_c": nan}))
+
+
+def test_a_falling_supply_finds_it_however_slow_the_pump():
+    found = [verdict((HZ, {}), (HZ / 2, {"hot_in_c": c})) for c in (95, 87.001, 86.999)]
+    assert found == [False, False, True]
+
+
+def test_nothing_is_carried_over_a_stop():
+    check, cooler = StuckThermometer(PLANT), STEADY | {"hot_in_c": 80.0}
+    assert not check.fails(STEADY, HZ, 1)
+    assert not check.fails(STEADY, 0, 1)
+    assert not any(check.fails(cooler, 2 * HZ, 1) for _ in range(60))
+
+
+@pytest.mark.parametrize("name", ["hot_in_c", "hot_flow_lpm", "cold_in_c"])
+def test_a_lost_water_reading_neither_blinds_it_nor_sets_it_off(name):
+    hz, lost = flooding_hz(), {name: nan}
+    assert [verdict((HZ, {}), (x * hz, lost)) for x in (0.9999, 1.0001)] == [False, True]
+    assert [verdict((HZ, lost), (x * HZ, lost)) for x in (1, 2)] == [False, True]
+
+
+def test_a_hot_flow_that_reads_nothing_is_no_error():
+    assert verdict((HZ, {}), (HZ, {"hot_flow_lpm": -1.0}))
+
+
+@pytest.mark.parametrize(
+    ("hz", "change"), [(HZ * (flooding_hz() / HZ) ** 2, {}), (HZ / 2, {"hot_in_c": 84.0})]
+)
+def test_twice_the_evidence_is_believed_after_the_evaporator_and_the_sensor_have_had_time(
+    hz, change
+):
+    check = StuckThermometer(PLANT)
+    check.fails(STEADY, HZ, 0.1)
+    found = [check.fails(STEADY | change, hz, 0.1) for _ in range(100)]
+    assert found.index(True) / 10 == pytest.approx(12 * log(2), abs=0.1)
+
+
+def test_it_counts_as_a_contradiction_while_all_the_vapour_goes_through_the_expander():
+    for closed, found in ((1, True), (0, False)):
+        checks, values = CrossChecks(PLANT), STEADY | {"expander_in_c": 85.0}
+        for hz in (HZ, 1.2 * HZ):
+            outputs = ON._replace(pump_ref_hz=hz)
+            checks.update(values | {"bypass_valve_closed": closed}, outputs, 100, False)
+        assert checks.readings_disagree == found
