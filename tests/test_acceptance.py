@@ -72,3 +72,9 @@ def test_an_exported_scenario_passes_in_real_time_too(run, tmp_path):
         assert (status, result["failures"]) == (0, [])
         assert result["first_trip"] in ("scan_stalled", "bad_reading")
         assert ",tripped," in (tmp_path / "t.csv").read_text().splitlines()[-1]
+
+
+def test_the_verdicts_do_not_depend_on_how_many_run_at_once(run):
+    alone, together = (run("--only", "pump runs dry, in run", "--jobs", jobs) for jobs in (1, 5))
+    assert alone == together and len(alone[1]["scenarios"]) == 3
+    assert run("--jobs", 0)[0] == 2

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from orcpilot.sim.runner import Result
     from orcpilot.sim.scenario import Trial
 
+_PREPARING_S = 120.0  # for a real controller to bring the plant to a scenario's time 0
+
 
 def test(
     scenarios: Annotated[
@@ -44,6 +46,10 @@ def test(
         typer.Option("--hil", help="In real time, against `orcpilot run` over Modbus and MQTT."),
     ] = False,
     only: Annotated[str, typer.Option(metavar="TEXT", help="Only titles that hold this.")] = "",
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Scenarios at once.", show_default="one to a core"),
+    ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="XML", help="Write JUnit.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write a report.")] = None,
     export: Annotated[
@@ -55,6 +61,7 @@ def test(
     require_sim_extra("orcpilot test")
     from orcpilot.io.report import check_path, write
     from orcpilot.sim import verdict
+    from orcpilot.sim.batch import cores
 
     trials = [t for t in _load(scenarios or [], plant) if only.lower() in t.scenario.title.lower()]
     if not trials:
@@ -65,11 +72,13 @@ def test(
     for path, start in ((report, None), (junit, verdict.JUNIT_START)):
         if path:
             check_path(path, start)
+    jobs = min(jobs or cores(), len(trials))
     if hil:
-        minutes = sum(trial.scenario.duration_s + 120 for trial in trials) / 60
-        tell(f"In real time: about {minutes:.0f} min of plant time, shared among the cores.")
+        each_s = [trial.scenario.duration_s + _PREPARING_S for trial in trials]
+        minutes = max(sum(each_s) / jobs, *each_s) / 60
+        tell(f"In real time, {jobs} at once (--jobs): about {minutes:.0f} min.")
     traces = _trace_paths(trace, len(trials))
-    results = _run(trials, traces, hil)
+    results = _run(trials, traces, hil, jobs)
     run = list(zip(trials, results, strict=True))
     if report:
         write(report, verdict.page(run, hil=hil))
@@ -131,7 +140,9 @@ def _trace_paths(trace: Path | None, count: int) -> Sequence[Path | None]:
     return paths
 
 
-def _run(trials: Sequence["Trial"], traces: Sequence[Path | None], hil: bool) -> list["Result"]:
+def _run(
+    trials: Sequence["Trial"], traces: Sequence[Path | None], hil: bool, jobs: int
+) -> list["Result"]:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -153,6 +164,7 @@ def _run(trials: Sequence["Trial"], traces: Sequence[Path | None], hil: bool) ->
                 traces,
                 lambda n: bar.update(task, completed=n, refresh=True),
                 (real_time if hil else runner).run_trial,
+                jobs,
             )
     finally:
         signal.signal(signal.SIGTERM, before)

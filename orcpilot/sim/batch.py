@@ -1,4 +1,4 @@
-"""Runs several scenarios at once, one to a core."""
+"""Runs several scenarios at once, by default one to a core."""
 
 import multiprocessing
 import os
@@ -22,9 +22,10 @@ def run_all(
     traces: Sequence[Path | None],
     progress: Callable[[float], None],
     run: Runner = run_trial,
+    jobs: int | None = None,
 ) -> list[Result]:
     """Results in the order given. `progress` is told how many scenarios' worth is done."""
-    workers = min(len(trials), _cores())
+    workers = min(len(trials), jobs or cores())
     if workers > 1:
         return _run_in_parallel(trials, traces, progress, run, workers)
     results: list[Result] = []
@@ -61,7 +62,7 @@ def _run_in_parallel(
         pool.shutdown(cancel_futures=True)
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
