@@ -1,5 +1,7 @@
 """The controller with made-up readings: a plant that obeys at once, unless a test overrules it."""
 
+from math import sin
+
 from orcpilot.controller.messages import Command
 from orcpilot.controller.scan import Controller
 from orcpilot.plant.files import load_plant
@@ -53,8 +55,9 @@ class Bench:
             "bypass_valve_closed": out.close_bypass,
         }
         values |= self.forced
-        # A real rotor's speed never reads the same twice, nor the vapour under a moving pump.
-        values["expander_in_c"] += 1e-9 * self.now_s
+        # Real vapour wanders, and a real rotor's speed never reads the same twice.
+        if "expander_in_c" not in self.forced:
+            values["expander_in_c"] += 0.2 * sin(self.now_s / 2)
         values["speed_rpm"] += 1e-6 * self.now_s * (values["speed_rpm"] > 0)
         self.now_s += SCAN_S
         self.readings = Readings(values, dict.fromkeys(values, self.now_s), {})

@@ -1,6 +1,6 @@
 """An inlet thermometer that stands still while its superheat is used up."""
 
-from math import exp, log, nan
+from math import ceil, exp, log, nan
 
 import pytest
 from facts_rig import ON, PLANT, RUNNING
@@ -27,8 +27,15 @@ def flooding_hz(superheat_k=10.0, **change):
     return HZ * exp(1.15 * room + log_hz(2.5, **change) - log_hz(2.5))
 
 
+def begun():
+    check = StuckThermometer(PLANT)
+    assert not any(check.fails(STEADY, HZ, 0.1) for _ in range(2))
+    return check
+
+
 def verdict(*steps):
     check = StuckThermometer(PLANT)
+    check.fails(STEADY | steps[0][1], 0, SETTLED_S)
     *before, last = (check.fails(STEADY | change, hz, SETTLED_S) for hz, change in steps)
     assert not any(before)
     return last
@@ -50,10 +57,45 @@ def test_the_room_is_that_of_the_last_move_and_never_less_than_the_seeker_leaves
     assert [verdict(then, (x * hz, {})) for x in (0.9999, 1.0001)] == [False, True]
 
 
-def test_a_reading_that_moves_is_trusted_from_there():
-    moved = (2 * HZ, {"expander_in_c": STEADY["expander_in_c"] + 0.1})
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_reading_that_moves_is_trusted_from_there(sign):
+    moved, still = ((2 * HZ, {"expander_in_c": 100 + sign * k}) for k in (0.061, 0.059))
     assert not verdict((HZ, {}), moved, moved)
+    assert verdict((HZ, {}), still)
     assert not verdict((HZ, {}), (2 * HZ, {"expander_in_c": nan}))
+
+
+def test_on_a_trickle_of_feed_it_may_stand_still():
+    half_hz = exp(log_hz(2.5)) / 2
+    assert [verdict((5, {}), (x * half_hz, {})) for x in (0.9999, 1.0001)] == [False, True]
+
+
+def test_a_last_digit_that_flickers_is_no_movement():
+    for shown_s, found in ((1.8, True), (1.9, False)):
+        check = begun()
+        check.fails(STEADY, 2 * HZ, SETTLED_S)
+        flicker = STEADY | {"expander_in_c": 100.1}
+        assert [check.fails(flicker, 2 * HZ, 0.1) for _ in range(round(10 * shown_s))][-1] == found
+
+
+@pytest.mark.parametrize(
+    ("name", "to", "found"),
+    [
+        ("hot_in_c", 86.0, True),
+        ("hot_in_c", 85.99, False),
+        ("cold_in_c", 19.0, True),
+        ("cold_in_c", 19.01, False),
+        ("hot_flow_lpm", 200.0, True),
+    ],
+)
+def test_a_water_thermometer_that_jumps_is_no_evidence(name, to, found):
+    check = begun()
+    check.fails(STEADY | {name: to}, 2 * HZ, 0.5)
+    assert check.fails(STEADY | {name: to}, 2 * HZ, SETTLED_S) == found
+
+
+def test_nor_is_one_that_returns():
+    assert not verdict((HZ, {}), (HZ, {"hot_in_c": nan}), *[(HZ, {"hot_in_c": 80.0})] * 2)
 
 
 def test_a_falling_supply_finds_it_however_slow_the_pump():
@@ -62,8 +104,7 @@ def test_a_falling_supply_finds_it_however_slow_the_pump():
 
 
 def test_nothing_is_carried_over_a_stop():
-    check, cooler = StuckThermometer(PLANT), STEADY | {"hot_in_c": 80.0}
-    assert not check.fails(STEADY, HZ, 1)
+    check, cooler = begun(), STEADY | {"hot_in_c": 83.0}
     assert not check.fails(STEADY, 0, 1)
     assert not any(check.fails(cooler, 2 * HZ, 1) for _ in range(60))
 
@@ -85,16 +126,15 @@ def test_a_hot_flow_that_reads_nothing_is_no_error():
 def test_twice_the_evidence_is_believed_after_the_evaporator_and_the_sensor_have_had_time(
     hz, change
 ):
-    check = StuckThermometer(PLANT)
-    check.fails(STEADY, HZ, 0.1)
-    found = [check.fails(STEADY | change, hz, 0.1) for _ in range(100)]
-    assert found.index(True) / 10 == pytest.approx(12 * log(2), abs=0.1)
+    check = begun()
+    found = [check.fails(STEADY | change, hz, 1) for _ in range(20)]
+    assert found.index(True) + 1 == ceil(log(2) / log(13 / 12))  # a lag of 12 s, in steps of 1 s
 
 
 def test_it_counts_as_a_contradiction_while_all_the_vapour_goes_through_the_expander():
     for closed, found in ((1, True), (0, False)):
         checks, values = CrossChecks(PLANT), STEADY | {"expander_in_c": 85.0}
-        for hz in (HZ, 1.2 * HZ):
+        for hz in (HZ, HZ, 1.2 * HZ):
             outputs = ON._replace(pump_ref_hz=hz)
             checks.update(values | {"bypass_valve_closed": closed}, outputs, 100, False)
         assert checks.readings_disagree == found

@@ -1,11 +1,16 @@
-"""Finds a stuck inlet thermometer that is too coarse to jitter, by what has moved without it."""
+"""Finds a stuck inlet thermometer by what has moved without it.
+
+`frozen.py` misses one that is too coarse to jitter, and one whose last digit still flickers.
+"""
 
 from collections.abc import Mapping
-from math import isnan, log, nan
+from math import inf, isnan, log, nan
 
 from orcpilot.plant.model import Plant
 from orcpilot.safety.lag import follow
 from orcpilot.thermo.steady_map import Map
+
+_WATER = ("hot_in_c", "hot_flow_lpm", "cold_in_c")
 
 
 class StuckThermometer:
@@ -15,43 +20,52 @@ class StuckThermometer:
     not be much like its model.
     """
 
+    SMOOTH_S, STILL_K = 2.0, 0.06  # noise and flicker stay within this, and a whole count leaves it
     FILLING_S = 9.0  # the evaporator takes an excess of feed for a while before the vapour shows it
     SPARE = 1.15  # sound thermometers with no noise at all have stood still up to 0.9, simulated
     SUPPLY_K = 3.0  # and through a fall of up to 2.2 K. Far from saturation, this comes first
+    DRY = log(0.5)  # below this share of the model's flooding feed, vapour stays at the supply's
+    # A water thermometer that moves faster than this has shifted, and the water has not.
+    FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
 
     def __init__(self, plant: Plant) -> None:
         self._map, design = Map(plant.tuning.map), plant.design
         self._wet_k, self._least_k = plant.trips.superheat_k, plant.superheat.seek_min_k
         self._lag_s = self.FILLING_S + plant.machine.sensors.temperature_lag_s
         self._water = [design.hot_in_c, design.hot_flow_lpm, design.cold_in_c]
+        self._shown = [nan] * len(_WATER)
         # The cooling's flow hardly matters to the evaporator, and a fan's is not in the map.
         self._log_cold_lpm = log(design.cold_flow_lpm)
         # Both are logarithms: of the feed over the feed that would trip, and of the room below it.
         self._feed = self._room = nan
-        self._supply_c = nan
+        self._supply_c = self._vapour_c = nan
         self._then_c = self._then_feed = self._then_supply_c = nan  # when the reading last moved
 
     def fails(self, values: Mapping[str, float], pump_hz: float, step_s: float) -> bool:
         """`pump_hz` is 0 unless all that it feeds goes through the expander."""
-        if not pump_hz:
+        if self._water_jumps(values, step_s) or not pump_hz:
             self._feed = self._supply_c = self._then_c = nan
             return False
-        place = self._place(values)
+        hot_c, hot_lpm, cold_c = self._water
+        place = self._map.place([hot_c, log(max(hot_lpm, 1e-3)), cold_c, self._log_cold_lpm])
         wet = self._map.log_pump_hz(place, self._wet_k)
         self._feed = follow(self._feed, log(pump_hz) - wet, step_s, self._lag_s)
-        self._supply_c = follow(self._supply_c, self._water[0], step_s, self._lag_s)
-        if values["expander_in_c"] != self._then_c:
-            self._then_c = values["expander_in_c"]
+        self._supply_c = follow(self._supply_c, hot_c, step_s, self._lag_s)
+        self._vapour_c = follow(self._vapour_c, values["expander_in_c"], step_s, self.SMOOTH_S)
+        if not abs(self._vapour_c - self._then_c) < self.STILL_K:
+            self._then_c = self._vapour_c
             self._then_feed, self._then_supply_c = self._feed, self._supply_c
             superheat_k = max(values["superheat_k"], self._least_k)
             self._room = wet - self._map.log_pump_hz(place, superheat_k)
-        flooded = self._feed - self._then_feed > self.SPARE * self._room
+        flooded = self._feed > max(self._then_feed + self.SPARE * self._room, self.DRY)
         return flooded or self._then_supply_c - self._supply_c > self.SUPPLY_K
 
-    def _place(self, values: Mapping[str, float]) -> tuple[float, ...]:
-        """A water reading that is lost keeps its last value."""
-        for index, name in enumerate(("hot_in_c", "hot_flow_lpm", "cold_in_c")):
+    def _water_jumps(self, values: Mapping[str, float], step_s: float) -> bool:
+        """A reading that is lost keeps its last value, and its return counts as a jump."""
+        jumps = False
+        for index, name in enumerate(_WATER):
+            before, self._shown[index] = self._shown[index], values[name]
             if not isnan(values[name]):
                 self._water[index] = values[name]
-        hot_c, hot_lpm, cold_c = self._water
-        return self._map.place([hot_c, log(max(hot_lpm, 1e-3)), cold_c, self._log_cold_lpm])
+                jumps |= not abs(values[name] - before) <= self.FASTEST[index] * step_s
+        return jumps
