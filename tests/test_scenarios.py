@@ -68,6 +68,9 @@ def orcpilot_test(capsys, *arguments):
         ('expect = [{state = "running", from_s = 5, by_s = 4}]', "never applies"),
         ('expect = [{state = "running", max = 4}]', "only with signal"),
         ("expect = [{max = 4}]", "one of signal, state, first_trip and alarm"),
+        ('expect = [{signal = "peak_speed_rpm", max = 2160, by_s = 9}]', "write to_s"),
+        ('expect = [{signal = "hardware_trip", min = 0, max = 0, by_s = 9}]', "write to_s"),
+        ('event = [{at_s = 10, fault = "grid_loss"}]', "never acts"),
         ('event = [{at_s = 11, command = "stop"}]', "after the end"),
         ('event = [{at_s = 1, command = "strat"}]', "did you mean start?"),
         ('event = [{at_s = 1, command = "set"}]', "nothing to set"),
@@ -85,6 +88,21 @@ def orcpilot_test(capsys, *arguments):
 def test_a_scenario_that_proves_nothing_is_bad_input(text, said, write):
     with pytest.raises(InputError, match=rf"case.toml, line 2: .*{re.escape(said)}"):
         load_trial(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("", "says nothing of the plant"),
+        ('expect = [{state = "stopped", by_s = 1}]', "stopped at time 0"),
+        ('expect = [{state = "stopped", to_s = 1}]', None),
+    ],
+)
+def test_a_pass_that_means_little_comes_with_a_caution(text, said, write, capsys):
+    with pytest.raises(SystemExit) as ended:
+        main(["test", str(write(text, duration_s=1))])
+    told = capsys.readouterr().err
+    assert ended.value.code == 0 and (said in told if said else not told)
 
 
 def test_a_message_counts_repeated_tables(write):

@@ -62,6 +62,7 @@ def test(
     from orcpilot.io.report import check_path, write
     from orcpilot.sim import verdict
     from orcpilot.sim.batch import cores
+    from orcpilot.sim.scenario import cautions
 
     trials = [t for t in _load(scenarios or [], plant) if only.lower() in t.scenario.title.lower()]
     if not trials:
@@ -72,6 +73,9 @@ def test(
     for path, start in ((report, None), (junit, verdict.JUNIT_START)):
         if path:
             check_path(path, start)
+    for trial in trials:
+        for caution in cautions(trial.scenario):
+            tell(f"{trial.file}: {caution}")
     jobs = min(jobs or cores(), len(trials))
     if hil:
         each_s = [trial.scenario.duration_s + _PREPARING_S for trial in trials]

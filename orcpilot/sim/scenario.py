@@ -40,6 +40,7 @@ _COMMANDS = ("start", "stop", "emergency_stop", "reset", "acknowledge", "set", "
 STOPPING = ("unloading", "disconnecting", "cooling_down")
 _STEPS = tuple(state for state in STATES if state not in ("stopped", "tripped"))
 _FRACTIONS = (*DIGITAL, *EXTRA_DIGITAL, "collector_pumping", "hardware_trip", "expander_in_quality")
+_NEVER_FALL = ("peak_speed_rpm", "hardware_trip")
 
 
 def _one_of(known: Collection[str]) -> AfterValidator:
@@ -188,6 +189,11 @@ class Expectation(Section):
             raise ValueError(f"{self.signal} is always 0 to 1, so this can never fail; narrow it")
         if self.by_s is not None and (self.mean_min, self.mean_max) != (None, None):
             raise ValueError("a mean is taken over from_s..to_s; write to_s in place of by_s")
+        if self.by_s is not None and self.signal in _NEVER_FALL and low <= max(least, 0):
+            raise ValueError(
+                f"{self.signal} never falls, so by_s would judge only the first moment; "
+                "write to_s in place of by_s"
+            )
         return self
 
 
@@ -299,6 +305,16 @@ def _foreign_equipment(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
             yield Problem(("event", index, "fault"), reason)
 
 
+def cautions(scenario: Scenario) -> Iterator[str]:
+    """What is allowed, and makes a pass mean less than it seems to."""
+    if not scenario.expect and all(event.refused is None for event in scenario.event):
+        yield "it has no [[expect]], so its pass says nothing of the plant"
+    first = scenario.start_in or ("running" if scenario.start == "running" else "stopped")
+    for each in scenario.expect:
+        if each.state == first and each.by_s is not None and not each.from_s:
+            yield f"it is {first} at time 0, which meets by_s; to hold it, write to_s"
+
+
 def problems(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
     """What is wrong only in view of the whole file, or of this plant."""
     duration_s = scenario.duration_s
@@ -307,6 +323,9 @@ def problems(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
     yield from _foreign_equipment(scenario, plant)
     for index, event in enumerate(scenario.event):
         for reason in _not_past_the_end(event.at_s, duration_s):
+            yield Problem(("event", index, "at_s"), reason)
+        if event.at_s == duration_s and not event.command:
+            reason = "it comes at the very end, and never acts; lower it or raise duration_s"
             yield Problem(("event", index, "at_s"), reason)
     if scenario.start_in_s and not scenario.start_in:
         yield Problem(("start_in_s",), "it goes only with start_in; add that, or remove it")
