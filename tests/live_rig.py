@@ -1,9 +1,8 @@
-"""`orcpilot run`, with a wall clock that jumps and a disk that fills when a test says so.
+"""`orcpilot run`, with a wall clock that jumps when a test says so.
 
-Run as a program. A file named `jump` or `full` in the data folder does it.
+Run as a program. A file named `ahead` or `back` in the data folder does it.
 """
 
-import os
 import sys
 import threading
 import time
@@ -15,24 +14,17 @@ from orcpilot.io.web import server
 
 FOLDER = Path(sys.argv[sys.argv.index("--data-dir") + 1])
 YEARS_S = 20 * 365 * 86400
-real_time, real_open = time.time, os.fdopen
+real_time = time.time
 
 
 def offset_s():
-    return -YEARS_S * (FOLDER / "jump").exists()
+    return YEARS_S * ((FOLDER / "ahead").exists() - (FOLDER / "back").exists())
 
 
 class Jumping(datetime):
     @classmethod
     def now(cls, tz=None):
         return datetime.now(tz) + timedelta(seconds=offset_s())
-
-
-def open_unless_full(descriptor, *arguments, **keywords):
-    if (FOLDER / "full").exists():
-        os.close(descriptor)
-        raise OSError(28, "No space left on device")
-    return real_open(descriptor, *arguments, **keywords)
 
 
 def say_imports():
@@ -43,6 +35,6 @@ def say_imports():
     print("imported:", sorted({"CoolProp", "numba", "scipy"} & sys.modules.keys()), flush=True)
 
 
-time.time, os.fdopen, server.datetime = lambda: real_time() + offset_s(), open_unless_full, Jumping
+time.time, server.datetime = lambda: real_time() + offset_s(), Jumping
 threading.Thread(target=say_imports, daemon=True).start()
 main()

@@ -3,6 +3,8 @@
 import json
 import os
 import time
+from math import nan
+from resource import RLIM_INFINITY, RLIMIT_FSIZE, prlimit
 
 import pytest
 from bench_rig import PLANT, Bench
@@ -10,6 +12,7 @@ from bench_rig import PLANT, Bench
 from orcpilot.controller.memory import Counters, Memory
 from orcpilot.controller.messages import Command
 from orcpilot.io import saved_state
+from orcpilot.io.data_dir import InUseError, locked
 from orcpilot.io.saved_state import FILES, SavedState
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.signals import SAFE
@@ -72,6 +75,26 @@ def test_the_drive_is_reset_once_for_the_silence_that_we_caused(clears, state):
     assert Bench(drive_fault=1).state == "tripped"
 
 
+def test_it_resumes_however_late_the_drive_comes_on_line():
+    bench = Bench(plant=RESUMING, memory=Memory(started=True), drive_fault=nan)
+    bench.run(60)
+    bench.run(0.5, drive_fault=1)
+    assert bench.outputs == SAFE._replace(reset_drive=True)
+    bench.run(10, drive_fault=0)
+    assert bench.state == "warming_up"
+    bench.run(0.1, drive_fault=1)
+    assert bench.snapshot.first_trip == "drive_fault"
+
+
+def test_a_folder_that_cannot_be_made_is_locked_all_the_same(tmp_path):
+    (tmp_path / "file").touch()
+    for _ in range(2):
+        with locked(tmp_path / "file/a"), locked(tmp_path / "file/b"):
+            with pytest.raises(InUseError), locked(tmp_path / "file/a"):
+                pass
+            assert not (tmp_path / "file/a").exists()
+
+
 def save(folder, memory):
     saved = SavedState(folder)
     found = saved.open()
@@ -125,21 +148,28 @@ def test_a_disk_that_cannot_be_written_is_reported_and_never_resumes(tmp_path, m
 
 
 def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(live, wait_until):
+    """And all the while, with a broker that accepts and never answers."""
     first = live.start()
     assert live.command("start")["ok"]
     wait_until(lambda: live.now()["state"] == "warming_up", "the warm-up")
 
+    year = time.gmtime().tm_year
     rival = live.launch()
     assert rival.wait(30) == 1 and "already using" in rival.output()
-    (live.folder / "jump").touch()
-    wait_until(lambda: live.now()["time"][:4] != str(time.gmtime().tm_year), "the clock to jump")
-    (live.folder / "full").touch()
-    wait_until(lambda: "cannot save" in first.output(), "the disk to fill")
-    assert (live.now()["state"], live.now()["first_trip"]) == ("warming_up", None)
-    assert live.now()["for_s"] < 600
-    (live.folder / "full").unlink()
+    assert live.command("set", power_limit_kw=30, for_s=900)["ok"]
+    for jump, sign in (("ahead", 1), ("back", -1)):
+        (live.folder / jump).touch()
+        wait_until(lambda s=sign: s * (int(live.now()["time"][:4]) - year) > 10, "the jump")
+        assert live.command("acknowledge")["ok"]  # so a scan has met the new date
+        assert 0 <= live.now()["for_s"] < 600 and live.now()["power_limit_kw"] == 30
+        (live.folder / jump).unlink()
 
+    # Every write to any file now fails: the state, the history and the log.
+    prlimit(first.pid, RLIMIT_FSIZE, (0, RLIM_INFINITY))
+    wait_until(lambda: "storage_fault" in str(live.now()["alarms"]), "the disk to fill")
+    assert live.now()["state"] not in ("stopped", "tripped")
     assert live.command("emergency_stop")["ok"]
+    prlimit(first.pid, RLIMIT_FSIZE, (RLIM_INFINITY, RLIM_INFINITY))
     wait_until(lambda: any("emergency" in (live.folder / n).read_text() for n in FILES), "a save")
     first.kill()
     first.wait()

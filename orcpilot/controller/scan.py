@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from math import inf, nan
+from math import inf, isnan, nan
 
 from orcpilot.controller.collector import CollectorLoop
 from orcpilot.controller.fan import Fan
@@ -51,7 +51,7 @@ class Controller:
         self.maintenance = Maintenance(plant, media)
         self._reset_sent_s = -inf
         self._standby_for = ""
-        self._resuming = False
+        self._resuming = self._awaiting_drive = False
 
     def scan(
         self, now_s: float, readings: Readings, commands: Sequence[Command] = ()
@@ -77,6 +77,9 @@ class Controller:
         self._meter.add(facts.values["gross_kw"], facts.values["pump_kw"], running, facts.step_s)
         self.regulator.observe(facts)
         facts.back_off_k = self.regulator.back_off_k
+        if self._awaiting_drive:  # after a power cut, its link may come up long after we do
+            self._awaiting_drive = isnan(facts.values["drive_fault"])
+            self._excused_until_s = now_s + _WAKING_S
         monitor.check(
             facts, sequence.state, "drive_fault" if now_s < self._excused_until_s else None
         )
@@ -104,7 +107,7 @@ class Controller:
         self.settings.restore(memory.power_limit_kw, memory.superheat_k)
         if memory.started and not memory.trips:
             # Our own silence has tripped the drive's watchdog. Any other fault outlasts a reset.
-            self._excused_until_s = now_s + _WAKING_S
+            self._awaiting_drive = True
             self._resuming = self._plant.sequence.resume
 
     def _advance(self) -> None:

@@ -1,8 +1,11 @@
 """The folder in which one controller keeps its state, and the lock that keeps it to one."""
 
+import errno
 import fcntl
 import logging
 import os
+import socket
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -12,7 +15,11 @@ log = logging.getLogger(__name__)
 
 
 class InUseError(Exception):
-    """Another controller holds the folder."""
+    def __init__(self, folder: Path) -> None:
+        super().__init__(
+            f"another orcpilot is already using {folder}. Stop it first, or, for another "
+            "plant, give this one its own --data-dir"
+        )
 
 
 def default_data_dir(plant_id: str) -> Path:
@@ -33,19 +40,29 @@ def locked(folder: Path) -> Iterator[None]:
         log.error(
             "cannot open %s (%s); control goes on, and nothing is kept", folder, error.strerror
         )
-        yield
+        with _locked_by_name(folder):
+            yield
         return
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InUseError(
-                f"another orcpilot is already using {folder}. Stop it first, or, for another "
-                "plant, give this one its own --data-dir"
-            ) from None
+            raise InUseError(folder) from None
         yield
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def _locked_by_name(folder: Path) -> Iterator[None]:
+    """For a folder that cannot be made: Linux's abstract socket names need no disk."""
+    with socket.socket(socket.AF_UNIX) as holder:
+        try:
+            holder.bind(f"\0orcpilot-{zlib.crc32(os.fsencode(os.path.realpath(folder)))}")
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise InUseError(folder) from None
+        yield
 
 
 def set_aside(path: Path) -> Path:
