@@ -24,9 +24,12 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 def never_linger(transport: asyncio.BaseTransport) -> None:
     """After an ordinary close the kernel keeps resending, and would deliver old outputs when the
     cable comes back. With no linger it drops them, even if this process is killed."""
-    transport.get_extra_info("socket").setsockopt(
-        socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
-    )
+    try:
+        transport.get_extra_info("socket").setsockopt(
+            socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+        )
+    except OSError:
+        raise LinkError("it hung up at once; check how many connections it allows") from None
 
 
 class Connection:
