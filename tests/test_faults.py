@@ -1,11 +1,15 @@
 """Faults in the simulated plant. The controller must end each before the hard-wired chain does."""
 
+from collections import deque
+from copy import deepcopy
+
 import pytest
 from plant_rig import LOADS, PLANT, STEPS, Extremes, plant_in, ramp, reach
 
 from orcpilot.controller.messages import Command
 from orcpilot.plant.signals import SAFE
 from orcpilot.sim.faults import LINK_FAULTS, PLANT_FAULTS
+from orcpilot.sim.loop import ClosedLoop
 
 AT_REST = ("stopped", "standby", "tripped")
 LATENT = {  # these show only when the part is next asked to move
@@ -136,3 +140,24 @@ def test_heat_that_falls_away_and_returns_needs_no_operator(over_s):
     ramp(watch, "hot_in_c", 100, 30, ("tripped",))
     assert watch.until(("running", "tripped"), 600) == "running"
     assert watch.quality >= 0.99
+
+
+@pytest.mark.parametrize("age_s", [0.2, 0.3, 0.4])
+def test_the_contactor_never_closes_off_speed_on_readings_that_come_late(age_s):
+    loop = ClosedLoop(PLANT)
+    loop.command(Command("start"))
+    loop.run_until(lambda snapshot: snapshot.state == "running_up", 300)
+    scan, late = loop.controller.scan, deque(maxlen=1 + round(age_s / PLANT.control.scan_s))
+
+    def scan_late(now_s, readings, commands=()):
+        late.append(deepcopy(readings))
+        return scan(now_s, late[0], commands)
+
+    loop.controller.scan = scan_late
+    while not (loop.simulator.true_values()["contactor_closed"] or loop.snapshot.first_trip):
+        rpm = loop.simulator.true_values()["speed_rpm"]
+        loop.step()
+    if loop.simulator.true_values()["contactor_closed"]:
+        assert rpm == pytest.approx(1800, rel=PLANT.sequence.sync_window_pct / 100)
+    else:
+        assert age_s > 0.3 and not loop.simulator.true_values()["hardware_trip"]

@@ -218,8 +218,8 @@ def test_a_garbled_reply_is_no_reading(garbled, caplog):
     assert len(warnings(caplog)) == 1
 
 
-@pytest.mark.parametrize(("age_s", "first_write"), [(0.1, [1, 0]), (0.6, [0, 0])])
-def test_a_link_recovers_and_delivers_no_old_outputs(age_s, first_write, free_port, caplog):
+@pytest.mark.parametrize(("age_s", "writes"), [(0.1, [[1, 0]]), (0.6, []), (1.1, [[0, 0]])])
+def test_a_link_recovers_and_delivers_no_old_outputs(age_s, writes, free_port, caplog):
     caplog.set_level(logging.INFO)
 
     async def main():
@@ -233,7 +233,8 @@ def test_a_link_recovers_and_delivers_no_old_outputs(age_s, first_write, free_po
             clock.now_s += age_s
             async with devices.listening(port):
                 await until(lambda: devices.reads(RACK))
-                assert next(r[2:] for r in devices.requests if r[1] == RACK) == (16, 0, first_write)
+                first = next(r[2] for r in devices.requests if r[1] == RACK)
+                assert (first, devices.writes(RACK)) == (16 if writes else 4, writes)
                 assert len(warnings(caplog)) == 3
                 clock.now_s += 3
                 await until(lambda: caplog.text.count("is answering again") == 3)

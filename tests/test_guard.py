@@ -5,7 +5,7 @@ from math import inf, nan
 import pytest
 from facts_rig import AIR, ON, PLANT, SOLAR, known
 
-from orcpilot.plant.signals import SAFE, Outputs
+from orcpilot.plant.signals import SAFE, Outputs, Quality
 from orcpilot.safety.guard import Guard
 
 
@@ -51,6 +51,19 @@ def test_vapour_drives_only_a_rotor_that_is_watched_or_held_by_the_grid():
     for feedback in (0, nan):
         blind = vet(speed_pct=nan, contactor_closed=feedback)
         assert not (blind.open_inlet or blind.close_bypass)
+
+
+def test_stale_readings_leave_a_connected_inlet_open_until_they_trip_the_plant():
+    def inlet(guard, now_s, quality=Quality.STALE, **more):
+        blind = {"speed_pct": nan, "contactor_closed": nan, "bad": {"speed_rpm": quality}}
+        return guard.vet(ON, known(now_s=now_s, **blind | more), False).open_inlet
+
+    guard = Guard(PLANT)
+    assert [inlet(guard, now_s) for now_s in (0, 0.099, 0.1)] == [True, True, False]
+    assert not inlet(guard, 5, Quality.OUT_OF_RANGE)
+    assert inlet(guard, 6)
+    for more in ({"contactor_closed": 0}, {"close_contactor": False}, {"open_inlet": False}):
+        assert not inlet(Guard(PLANT), 0, **more)
 
 
 def test_a_drive_is_never_reset_while_it_is_told_to_run():

@@ -21,7 +21,7 @@ def test_before_the_first_scan_nothing_is_known_and_nothing_moves():
     facts = unread()
     assert (facts.values, facts.bad, facts.unready, facts.outputs) == ({}, {}, (), SAFE)
     assert facts.step_s == facts.speed_pct_s == facts.speed_still_s == facts.back_off_k == 0
-    unknown = facts.speed_pct, facts.prompt_superheat_k, facts.supply_lead_k
+    unknown = facts.speed_pct, facts.speed_age_s, facts.prompt_superheat_k, facts.supply_lead_k
     assert all(map(isnan, (*unknown, facts.hot_flow_ahead_lpm)))
     assert facts.storage_failure == ""
 
@@ -113,8 +113,8 @@ def test_the_speed_stands_still_only_between_readings_that_are_the_same():
     facts, seen = unread(), []
     for now_s, taken_s, rpm in ((1, 1, 900), (1.25, 1, 900), (1.5, 1.5, 900), (2, 2, 901)):
         facts.update(now_s, Readings({"speed_rpm": rpm}, {"speed_rpm": taken_s}, {}), False)
-        seen.append(facts.speed_still_s)
-    assert seen == [0, 0, 0.5, 0]
+        seen.append((facts.speed_still_s, facts.speed_age_s))
+    assert seen == [(0, 0), (0, 0.25), (0.5, 0), (0, 0)]
 
 
 def test_the_cross_checks_run_ten_times_a_second_even_if_the_scan_is_a_little_early():

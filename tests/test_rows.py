@@ -68,6 +68,14 @@ def test_the_documented_table_is_the_protection_table():
     )
 
 
+def test_a_plant_that_resumes_warns_that_a_failed_disk_forgets_a_stop():
+    plants = PLANT, altered("sequence", resume=True)
+    plain, resuming = (protections(plant)[-1].remedy for plant in plants)
+    assert resuming.removeprefix(plain) == (
+        " A stop is not saved either, so press the emergency button before you restart."
+    )
+
+
 def test_no_row_holds_on_a_healthy_plant():
     facts = known()
     assert [each.name for each in protections(PLANT) if each.when(facts)] == []
@@ -136,7 +144,7 @@ def test_rows_that_pass_on_a_finding():
     assert holds("sensor_mismatch", readings_disagree=True)
     assert holds("pump_no_flow", no_flow=True)
     assert holds("storage_fault", storage_failure="full")
-    assert [holds("scan_stalled", step_s=s) for s in (0.99, 1)] == [False, True]
+    assert [holds("scan_stalled", step_s=s) for s in (0.799, 0.8)] == [False, True]
 
 
 def test_a_collapsing_flow_or_a_freed_rotor_is_found_in_one_scan():

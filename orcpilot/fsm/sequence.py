@@ -13,7 +13,7 @@ from orcpilot.safety.guard import NEAR_ZERO_SHARE
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
 _VALVE_OPEN_PCT = 95.0
-_BUS_ALLOWANCE_S = 0.04  # from reading the speed to the contactor's coil
+_BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its thermometer: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _COOLING = Outputs(cooling_run=True)
@@ -155,7 +155,8 @@ class Sequence:
                 dry = heated and values["superheat_k"] >= settings.dry_k
                 return self._has_held(dry, facts, settings.dry_s)
             case State.RUNNING_UP:
-                closed_pct = facts.speed_pct + facts.speed_pct_s * self._closing_s
+                ahead_s = facts.speed_age_s + self._closing_s
+                closed_pct = facts.speed_pct + facts.speed_pct_s * ahead_s
                 # Aim inside the window, both now and when the contacts meet.
                 inside_pct = 0.9 * settings.sync_window_pct
                 return abs(facts.speed_pct - 100) < inside_pct > abs(closed_pct - 100)

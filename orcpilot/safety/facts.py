@@ -18,6 +18,7 @@ _SPEED_TREND_S = 0.2
 _SMOOTH_S = 0.3
 COMMANDED = ("pump_hz", "hot_valve_pct")  # these rightly stand still whenever their reference does
 _FLOW_AHEAD_S = 1.5
+LOST_S = 0.1  # a needed reading that is bad for this long trips the plant
 _AT_REST_PCT = 2.0
 _PRIMED_K = -1.0  # of subcooling; the head of liquid above the pump makes up the rest
 _HEAD_KPA_M = 6.0  # of the lightest liquids; a kelvin is worth far more to a high-pressure fluid
@@ -56,6 +57,7 @@ class Facts:
         self.outputs: Outputs = SAFE  # of the last scan
         self.speed_pct = nan  # of synchronous speed
         self.speed_pct_s = 0.0
+        self.speed_age_s = nan
         self._trend_pct = nan
         lag_s = plant.machine.sensors.temperature_lag_s
         self._vapour, self._supply = Lead(lag_s), Lead(lag_s)
@@ -147,7 +149,7 @@ class Facts:
         rpm = self.values["speed_rpm"]
         if rpm != self._speed_rpm:
             self._speed_moved_s = taken_s
-        self.speed_still_s = taken_s - self._speed_moved_s
+        self.speed_still_s, self.speed_age_s = taken_s - self._speed_moved_s, self.now_s - taken_s
         self._speed_rpm, self.speed_pct = rpm, rpm * self._pct_per_rpm
         if isnan(self._trend_pct):
             self._trend_pct = self.speed_pct

@@ -3,8 +3,8 @@
 from math import inf, isfinite
 
 from orcpilot.plant.model import Plant
-from orcpilot.plant.signals import Outputs
-from orcpilot.safety.facts import Facts
+from orcpilot.plant.signals import Outputs, Quality
+from orcpilot.safety.facts import LOST_S, Facts
 
 NEAR_ZERO_SHARE = 0.04  # of rated power: too little to overspeed an unloaded rotor
 
@@ -18,6 +18,7 @@ class Guard:
         self._longest_brake_s = plant.sequence.unloading_timeout_s
         self._stagnation_c = plant.collector.stagnation_c if plant.collector else -inf
         self._tripped_s = 0.0
+        self._stale_since_s = inf
 
     def vet(self, wanted: Outputs, facts: Facts, tripped: bool) -> Outputs:
         fan_pct = _within(wanted.fan_ref_pct, 100.0)
@@ -42,7 +43,8 @@ class Guard:
         in_step = connected or abs(facts.speed_pct - 100) <= self._window_pct
         # Vapour may drive the rotor only while its speed is known, or the grid holds it.
         watched = isfinite(facts.speed_pct) or facts.values["contactor_closed"] == 1
-        open_inlet = wanted.open_inlet and dry and watched
+        late = self._is_only_late(facts) and connected and before.open_inlet
+        open_inlet = wanted.open_inlet and dry and (watched or late)
         return Outputs(
             wanted.pump_run,
             _within(wanted.pump_ref_hz, self._max_hz),
@@ -57,6 +59,13 @@ class Guard:
             collector_run,
             wanted.dump_heat,
         )
+
+    def _is_only_late(self, facts: Facts) -> bool:
+        """After a pause, fresh readings or the trip come in a moment. Shutting and reopening the
+        inlet in between would only jolt the machine."""
+        stale = facts.bad.get("speed_rpm") is Quality.STALE
+        self._stale_since_s = min(self._stale_since_s, facts.now_s) if stale else inf
+        return stale and facts.now_s - self._stale_since_s < LOST_S
 
     def _must_brake(self, facts: Facts) -> bool:
         """The grid is the rotor's only brake, so it stays on until nothing drives the rotor.

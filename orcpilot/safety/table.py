@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection
 from math import inf
 from typing import NamedTuple
 
+from orcpilot.plant.bus_load import REFRESHES_PER_WATCHDOG
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.plant.states import GENERATING, OPERATING, State
 from orcpilot.safety.alarms import Priority
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.facts import LOST_S, Facts
 
 ALWAYS = tuple(State)
 STARTED = (State.STANDBY, *OPERATING, State.DISCONNECTING)
@@ -68,7 +69,10 @@ def _raised(_: Facts) -> bool:
 def protections(plant: Plant) -> tuple[Protection, ...]:
     """In order of precedence: of rows that act in the same scan, the first is the first cause."""
     trips, sequence = plant.trips, plant.sequence
-    valve_s, watchdog_s = sequence.valve_timeout_s, plant.control.watchdog_s
+    valve_s = sequence.valve_timeout_s
+    # A device's watchdog may already have run since the last repeat of its outputs.
+    stalled_s = plant.control.watchdog_s * (1 - 1 / REFRESHES_PER_WATCHDOG)
+    forgets = " A stop is not saved either, so press the emergency button before you restart."
     loaded_pct = 100.5 + plant.ratings.slip_pct
     wet_k = WET_SHARE * trips.superheat_k
     breakaway_s = 0.75 * plant.machine.valves.powered_s
@@ -99,8 +103,8 @@ def protections(plant: Plant) -> tuple[Protection, ...]:
         row("saved_state_lost", ALWAYS, _raised, 0,
             "The saved state was damaged, so an earlier trip may have been forgotten",
             "Look the plant over and read the event list, then reset. Replace the SD card soon."),
-        row("scan_stalled", OPERATING, lambda f: f.step_s >= watchdog_s, 0,
-            f"The controller paused for {watchdog_s:g} s or more, so its outputs fell safe",
+        row("scan_stalled", OPERATING, lambda f: f.step_s >= stalled_s, 0,
+            f"The controller paused for {stalled_s:g} s or more, so outputs may have fallen safe",
             "Check the computer for overload, heat or a weak power supply."),
         row("safety_chain", ALWAYS, lambda f: f.values["chain_tripped"] == 1, 0,
             "The hard-wired safety chain has opened",
@@ -129,7 +133,7 @@ def protections(plant: Plant) -> tuple[Protection, ...]:
             f"The condenser is above {trips.expander_out_kpa:g} kPa",
             "Check the cooling flow, and look for a fouled condenser or air in the fluid.",
             awaited=True),
-        row("bad_reading", STARTED, lambda f: not needed.isdisjoint(f.bad), 0.1,
+        row("bad_reading", STARTED, lambda f: not needed.isdisjoint(f.bad), LOST_S,
             "A reading that protection needs is lost",
             "Check that sensor and its wiring. If all are stale, check the Modbus link.",
             signals=needed),
@@ -269,7 +273,8 @@ def protections(plant: Plant) -> tuple[Protection, ...]:
             trips=False, priority="medium", signals=watching, fitted=watching),
         row("storage_fault", ALWAYS, lambda f: f.storage_failure, 10,
             "The disk cannot be written, so history and trips are not being saved",
-            "Free some space, or replace the SD card. Control is not affected.",
+            "Free some space, or replace the SD card. Control is not affected."
+            + forgets * sequence.resume,
             trips=False, priority="low"),
     )
     # fmt: on

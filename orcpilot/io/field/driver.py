@@ -117,7 +117,7 @@ class Driver:
             return []
         if (age_s := now_s - self._handed_s) > self._control.stale_s:
             # A scan that is merely late must not find that its outputs have been dropped.
-            if not prompted and age_s <= self._control.watchdog_s:
+            if not (prompted and self._is_safe) and age_s <= self._control.watchdog_s:
                 return []
             self._want(SAFE)
             prompted = True
@@ -127,7 +127,7 @@ class Driver:
 
     def write(self, index: int) -> Request:
         """To be called at the last moment before it is sent."""
-        if self._clock() - self._handed_s > self._control.stale_s:
+        if self._clock() - self._handed_s > self._control.watchdog_s:
             self._want(SAFE)
         block = self._writes[index]
         self._held.pop(index, None)
