@@ -14,13 +14,14 @@ import pytest
 
 from orcpilot import InputError, load_plant, run_scenario
 from orcpilot.cli import main
-from orcpilot.controller.messages import Command
+from orcpilot.controller.messages import Command, Reply
 from orcpilot.controller.scan import Controller
 from orcpilot.plant.files import plant_document
 from orcpilot.plant.signals import DERIVED, MEASURED, SIMULATED, Quality
 from orcpilot.sim.judge import Judge
 from orcpilot.sim.loop import ClosedLoop
 from orcpilot.sim.realtime import OnceOnLine
+from orcpilot.sim.runner import Operator
 from orcpilot.sim.scenario import Scenario, load_trial
 from orcpilot.sim.script import Script
 from orcpilot.sim.simulator import Simulator, warm_up
@@ -103,6 +104,18 @@ def test_a_pass_that_means_little_comes_with_a_caution(text, said, write, capsys
         main(["test", str(write(text, duration_s=1))])
     told = capsys.readouterr().err
     assert ended.value.code == 0 and (said in told if said else not told)
+
+
+def test_replies_are_matched_to_their_events_whatever_else_comes_and_in_any_order():
+    sent = []
+    operator = Operator(sent.append)
+    text = 'event = [{at_s = 1, command = "start", refused = true}, {at_s = 1, command = "stop"}]'
+    for event in scenario(text).event:
+        operator.send(event)
+    start, stop = (command.id for command in sent)
+    operator.hear([Reply(None, True, ""), Reply(stop, True, ""), Reply(start, False, "tripped")])
+    operator.finish()
+    assert (operator.failures, operator.refusals) == ([], ["start at 1 s was refused: tripped"])
 
 
 def test_a_message_counts_repeated_tables(write):

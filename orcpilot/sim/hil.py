@@ -14,6 +14,7 @@ from typing import Any
 
 import aiomqtt
 import tomlkit
+from amqtt.errors import BrokerError
 
 from orcpilot.controller.messages import Command, Reply
 from orcpilot.io.field.driver import UNREADY
@@ -43,6 +44,9 @@ def run_trial(
             return asyncio.run(_run(trial, Path(folder), trace_path, progress or (lambda _: None)))
         except StartError as error:
             return unstarted(trial.scenario, error)
+        except (aiomqtt.MqttError, BrokerError) as error:  # the other scenarios may be hours' work
+            reason = f"the test's own broker failed ({error}); run it again, or with fewer --jobs"
+            return Result(trial.scenario.title, (reason,), None)
 
 
 class _Console:
@@ -204,8 +208,7 @@ async def _prepare(trial: Trial, console: _Console) -> None:
     if scenario.settings.for_s:
         console.send(settings)
     if scenario.settings.given() and (scenario.settings.for_s or not scenario.start_in):
-        await asyncio.sleep(_LAST_WORD_S)  # for the reply, which belongs to no event
-    console.replies.clear()
+        await asyncio.sleep(_LAST_WORD_S)  # so that they are in force at time 0
 
 
 class _Play:

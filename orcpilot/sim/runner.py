@@ -1,10 +1,10 @@
 """Runs one scenario on a virtual clock."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from orcpilot.controller.messages import Command, Reply
@@ -120,19 +120,21 @@ class Operator:
 
     def __init__(self, send: Callable[[Command], None]) -> None:
         self._send = send
-        self._unanswered: deque[Event] = deque()
+        self._numbers = count(1)
+        self._unanswered: dict[str | None, Event] = {}  # by the command's id
         self.refusals: list[str] = []
         self.failures: list[str] = []
 
     def send(self, event: Event) -> None:
         assert event.command
-        command = event.as_command(event.command)
-        self._unanswered.append(event)
+        command = event.as_command(event.command)._replace(id=f"event-{next(self._numbers)}")
+        self._unanswered[command.id] = event
         self._send(command if event.command == "set" else command._replace(for_s=None))
 
     def hear(self, replies: Iterable[Reply]) -> None:
         for reply in replies:
-            event = self._unanswered.popleft()
+            if (event := self._unanswered.pop(reply.id, None)) is None:
+                continue  # to a command that brought the plant to time 0
             if not reply.ok:
                 self.refusals.append(f"{_named(event)} was refused: {reply.reason}")
                 if event.refused is False:
@@ -141,7 +143,7 @@ class Operator:
                 self.failures.append(f"{_named(event)} should be refused, but was accepted")
 
     def finish(self) -> None:
-        for event in self._unanswered:
+        for event in self._unanswered.values():
             said = self.refusals if event.refused is None else self.failures
             said.append(f"{_named(event)} got no reply")
 
