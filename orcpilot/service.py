@@ -116,6 +116,7 @@ class Service:
             result = room.controller.scan(self._clock(), readings, commands)
             scan_s = time.perf_counter() - began_s
             self.field.write(result.outputs)
+            await asyncio.sleep(0)  # they go out now, before the news wakes the other threads
             missed = int(late_s / period_s)  # skipped, never made up in a burst
             timing = Timing(
                 timing.scans + 1,

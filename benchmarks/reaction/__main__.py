@@ -67,6 +67,7 @@ async def insist(session: aiohttp.ClientSession, command: str) -> None:
 
 async def measure(session: aiohttp.ClientSession, ours: Device, floor: Device, trips: int) -> float:
     times_ms = []
+    psutil.cpu_times_percent()
     for _ in range(trips):
         await insist(session, "reset")
         await insist(session, "start")
@@ -77,6 +78,9 @@ async def measure(session: aiohttp.ClientSession, ours: Device, floor: Device, t
     )
     print(f"  floor:    p50 {floor_p50:.1f} ms, p99 {floor_p99:.1f} ms")
     print(f"  our p99 is {our_p99 / floor_p99:.2f} times the floor's")
+    print(
+        f"  the virtual machine's host withheld {psutil.cpu_times_percent().steal:.0f} % of the time"
+    )
     return float(our_p99)
 
 
