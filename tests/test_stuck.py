@@ -9,7 +9,8 @@ from orcpilot.safety.cross_checks import CrossChecks
 from orcpilot.safety.stuck import StuckThermometer
 from orcpilot.thermo.steady_map import Map
 
-STEADY = RUNNING | {"hot_in_c": 90.0, "hot_flow_lpm": 800.0, "cold_in_c": 15.0, "superheat_k": 10.0}
+STEADY = RUNNING | {"hot_in_c": 90.0, "hot_flow_lpm": 800.0, "cold_in_c": 15.0}
+STEADY |= {"expander_in_c": 80.0, "superheat_k": 10.0}
 HZ = 35.0
 SETTLED_S = 1e9  # a step so long that the lags play no part
 
@@ -59,10 +60,16 @@ def test_the_room_is_that_of_the_last_move_and_never_less_than_the_seeker_leaves
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_reading_that_moves_is_trusted_from_there(sign):
-    moved, still = ((2 * HZ, {"expander_in_c": 100 + sign * k}) for k in (0.061, 0.059))
+    moved, still = ((2 * HZ, {"expander_in_c": 80 + sign * k}) for k in (0.061, 0.059))
     assert not verdict((HZ, {}), moved, moved)
     assert verdict((HZ, {}), still)
     assert not verdict((HZ, {}), (2 * HZ, {"expander_in_c": nan}))
+
+
+@pytest.mark.parametrize(("vapour_c", "times", "more"), [(88.5, 1.15, 0), (88.51, 1, 0.07)])
+def test_vapour_as_hot_as_the_supply_may_stand_still_for_longer(vapour_c, times, more):
+    hz, level = HZ * exp(times * (log_hz(2.5) - log_hz(10)) + more), {"expander_in_c": vapour_c}
+    assert [verdict((HZ, level), (x * hz, level)) for x in (0.9999, 1.0001)] == [False, True]
 
 
 def test_on_a_trickle_of_feed_it_may_stand_still():
@@ -74,7 +81,7 @@ def test_a_last_digit_that_flickers_is_no_movement():
     for shown_s, found in ((1.8, True), (1.9, False)):
         check = begun()
         check.fails(STEADY, 2 * HZ, SETTLED_S)
-        flicker = STEADY | {"expander_in_c": 100.1}
+        flicker = STEADY | {"expander_in_c": 80.1}
         assert [check.fails(flicker, 2 * HZ, 0.1) for _ in range(round(10 * shown_s))][-1] == found
 
 
@@ -133,7 +140,7 @@ def test_twice_the_evidence_is_believed_after_the_evaporator_and_the_sensor_have
 
 def test_it_counts_as_a_contradiction_while_all_the_vapour_goes_through_the_expander():
     for closed, found in ((1, True), (0, False)):
-        checks, values = CrossChecks(PLANT), STEADY | {"expander_in_c": 85.0}
+        checks, values = CrossChecks(PLANT), STEADY
         for hz in (HZ, HZ, 1.2 * HZ):
             outputs = ON._replace(pump_ref_hz=hz)
             checks.update(values | {"bypass_valve_closed": closed}, outputs, 100, False)

@@ -78,9 +78,7 @@ async def measure(session: aiohttp.ClientSession, ours: Device, floor: Device, t
     )
     print(f"  floor:    p50 {floor_p50:.1f} ms, p99 {floor_p99:.1f} ms")
     print(f"  our p99 is {our_p99 / floor_p99:.2f} times the floor's")
-    print(
-        f"  the virtual machine's host withheld {psutil.cpu_times_percent().steal:.0f} % of the time"
-    )
+    print(f"  steal: a virtual machine's host withheld {psutil.cpu_times_percent().steal:.0f} %")
     return float(our_p99)
 
 

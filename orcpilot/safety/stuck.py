@@ -22,9 +22,12 @@ class StuckThermometer:
 
     SMOOTH_S, STILL_K = 2.0, 0.06  # noise and flicker stay within this, and a whole count leaves it
     FILLING_S = 9.0  # the evaporator takes an excess of feed for a while before the vapour shows it
-    SPARE = 1.15  # sound thermometers with no noise at all have stood still up to 0.9, simulated
-    SUPPLY_K = 3.0  # and through a fall of up to 2.2 K. Far from saturation, this comes first
-    DRY = log(0.5)  # below this share of the model's flooding feed, vapour stays at the supply's
+    SPARE = 1.15  # of the room. Simulated, sound thermometers have stood still through 0.8
+    # Vapour that has reached the supply's temperature has good reason to stay there, and a better
+    # evaporator than the model's keeps it there longer. Sound ones have passed the room by 0.01.
+    LEVEL_K, LEVEL_SPARE = 1.5, 0.07  # the second is a share of the feed
+    SUPPLY_K = 3.0  # sound ones have stood still through a fall of up to 2.2 K
+    DRY = log(0.5)  # no plant floods on half the feed that floods its model
     # A water thermometer that moves faster than this has shifted, and the water has not.
     FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
 
@@ -56,8 +59,10 @@ class StuckThermometer:
             self._then_c = self._vapour_c
             self._then_feed, self._then_supply_c = self._feed, self._supply_c
             superheat_k = max(values["superheat_k"], self._least_k)
-            self._room = wet - self._map.log_pump_hz(place, superheat_k)
-        flooded = self._feed > max(self._then_feed + self.SPARE * self._room, self.DRY)
+            room = wet - self._map.log_pump_hz(place, superheat_k)
+            level = hot_c - self._then_c < self.LEVEL_K
+            self._room = room + self.LEVEL_SPARE if level else self.SPARE * room
+        flooded = self._feed > max(self._then_feed + self._room, self.DRY)
         return flooded or self._then_supply_c - self._supply_c > self.SUPPLY_K
 
     def _water_jumps(self, values: Mapping[str, float], step_s: float) -> bool:
