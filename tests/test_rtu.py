@@ -233,7 +233,7 @@ def test_an_unplugged_adapter_recovers_and_delivers_no_old_outputs(tmp_path, cap
             await tapped.plug.aclose()
             field.write(RUNNING)
             await until(lambda: str(tmp_path) in caplog.text)
-            terminals.time_s += 0.6
+            terminals.time_s += 1.1
             terminals.values["gross_kw"] = 12.5
             tapped.heard.clear()
             async with tapped.plugged_in(tmp_path / "port"):
