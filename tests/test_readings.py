@@ -3,7 +3,7 @@
 from math import inf, isnan, nan
 
 import pytest
-from facts_rig import PLANT, after, scan, unread
+from facts_rig import AIR, PLANT, after, scan, unread
 
 from orcpilot.plant.signals import SAFE, Quality, Readings
 from orcpilot.thermo.media import media_for
@@ -77,9 +77,9 @@ def test_the_suction_boils_beyond_a_kelvin_or_beyond_its_head_of_liquid():
     for kpa, over_k, boils in ((150, 0.9, False), (150, 1.1, True), (900, 0.9, True)):
         facts = after({"expander_out_kpa": kpa, "pump_in_c": boiling_c(kpa) + over_k})
         assert facts.suction_boils == boils
-    head_kpa = 6 * PLANT.machine.pump.suction_head_m
-    for short_kpa, boils in ((head_kpa - 0.1, False), (head_kpa + 0.1, True)):
-        facts = after({"expander_out_kpa": 900, "pump_in_c": boiling_c(900 + short_kpa)})
+    for short_kpa, boils in ((8.9, False), (9.1, True)):  # under 1.5 m of liquid
+        liquid_c = media_for(AIR).boiling_c(900 + short_kpa)
+        facts = after({"expander_out_kpa": 900, "pump_in_c": liquid_c}, plant=AIR)
         assert facts.suction_boils == boils
 
 
