@@ -10,7 +10,7 @@ from orcpilot.plant.files import bundled_plants, load_plant, plant_document
 from orcpilot.plant.rewrite import rewritten
 from orcpilot.safety.table import protections
 from orcpilot.sim.faults import faults_of
-from orcpilot.sim.scenario import problems
+from orcpilot.sim.scenario import cautions, problems
 from orcpilot.sim.suite import UNREACHABLE, built_in
 
 
@@ -43,9 +43,13 @@ def test_the_whole_suite_passes_and_meets_every_protection_and_fault(run, tmp_pa
 
 
 @pytest.mark.parametrize("name", bundled_plants())
-def test_every_generated_expectation_can_apply(name):
+def test_every_generated_scenario_has_its_own_title_and_proves_something(name):
     plant = load_plant(name)
-    assert [found for trial in built_in(plant) for found in problems(trial.scenario, plant)] == []
+    scenarios = [trial.scenario for trial in built_in(plant)]
+    assert [
+        found for each in scenarios for found in (*problems(each, plant), *cautions(each))
+    ] == []
+    assert len({each.title for each in scenarios}) == len(scenarios)
 
 
 def test_a_plant_whose_valve_is_too_slow_fails(run, tmp_path):

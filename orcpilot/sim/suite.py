@@ -347,7 +347,7 @@ class Faults:
             ("safety_chain", "chain_tripped", 1, 0, EVERY),
         ):
             yield from cases(
-                f"{signal} misreads",
+                f"{signal} misreads{' low' * (row == 'reverse_power')}",
                 states,
                 sensor("offset", signal, value=value, over_s=over_s),
                 row,
