@@ -22,11 +22,11 @@ class StuckThermometer:
 
     SMOOTH_S, STILL_K = 2.0, 0.06  # noise and flicker stay within this, and a whole count leaves it
     FILLING_S = 9.0  # the evaporator takes an excess of feed for a while before the vapour shows it
-    SPARE = 1.15  # of the room. Simulated, sound thermometers have stood still through 0.8
+    SPARE = 1.15  # of the room, for the model's error
     # Vapour that has reached the supply's temperature has good reason to stay there, and a better
     # evaporator than the model's keeps it there longer. Sound ones have passed the room by 0.01.
     LEVEL_K, LEVEL_SPARE = 1.5, 0.07  # the second is a share of the feed
-    SUPPLY_K = 3.0  # sound ones have stood still through a fall of up to 2.2 K
+    SUPPLY_K = 3.0  # simulated, sound ones have stood still through a fall of up to 2.3 K
     DRY = log(0.5)  # no plant floods on half the feed that floods its model
     # A water thermometer that moves faster than this has shifted, and the water has not.
     FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
