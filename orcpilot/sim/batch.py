@@ -1,4 +1,4 @@
-"""Runs several scenarios at once, by default one to a core."""
+"""Runs several scenarios at once."""
 
 import multiprocessing
 import os
@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from orcpilot.sim.runner import Result, run_trial
+from orcpilot.sim.runner import Result
 from orcpilot.sim.scenario import Trial
 from orcpilot.sim.simulator import warm_up
 
@@ -21,11 +21,10 @@ def run_all(
     trials: Sequence[Trial],
     traces: Sequence[Path | None],
     progress: Callable[[float], None],
-    run: Runner = run_trial,
-    jobs: int | None = None,
+    run: Runner,
+    workers: int,
 ) -> list[Result]:
     """Results in the order given. `progress` is told how many scenarios' worth is done."""
-    workers = min(len(trials), jobs or cores())
     if workers > 1:
         return _run_in_parallel(trials, traces, progress, run, workers)
     results: list[Result] = []
