@@ -134,7 +134,7 @@ def test_version_1_opens_and_a_later_one_is_left_alone(tmp_path):
     assert (tmp_path / FILES[0]).read_text() == '{"version": 2}'
 
 
-def test_a_disk_that_cannot_be_written_is_reported_and_never_resumes(tmp_path, monkeypatch):
+def test_a_disk_that_cannot_be_written_is_reported_and_never_resumes(tmp_path, monkeypatch, caplog):
     save(tmp_path, Memory(started=True))
 
     def refuse(*_):
@@ -143,7 +143,7 @@ def test_a_disk_that_cannot_be_written_is_reported_and_never_resumes(tmp_path, m
     monkeypatch.setattr(os, "fdopen", refuse)
     saved = SavedState(tmp_path)
     assert not saved.open().started
-    assert "Read-only" in saved.failure
+    assert "Read-only" in saved.failure and "cannot save" in caplog.text
     saved.close()
 
 
@@ -163,11 +163,13 @@ def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(li
         assert live.command("acknowledge")["ok"]  # so a scan has met the new date
         assert 0 <= live.now()["for_s"] < 600 and live.now()["power_limit_kw"] == 30
         (live.folder / jump).unlink()
+    assert (live.now()["state"], live.now()["first_trip"]) == ("warming_up", None)
 
     # Every write to any file now fails: the state, the history and the log.
     prlimit(first.pid, RLIMIT_FSIZE, (0, RLIM_INFINITY))
     wait_until(lambda: "storage_fault" in str(live.now()["alarms"]), "the disk to fill")
-    assert live.now()["state"] not in ("stopped", "tripped")
+    assert live.now()["state"] in ("warming_up", "running_up", "synchronising", "loading")
+    assert live.now()["first_trip"] is None
     assert live.command("emergency_stop")["ok"]
     prlimit(first.pid, RLIMIT_FSIZE, (RLIM_INFINITY, RLIM_INFINITY))
     wait_until(lambda: any("emergency" in (live.folder / n).read_text() for n in FILES), "a save")
