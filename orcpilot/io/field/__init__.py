@@ -18,7 +18,7 @@ class Field:
     """Runs one task for each device. Only those that share a serial line can hold each other up.
 
     The first thing sent on any connection is the outputs: safe ones, unless a scan has just
-    handed over others. Safe outputs are also the last thing sent.
+    handed over others, or is late and still awaited. Safe outputs are also the last thing sent.
 
     With `read_only`, no write of any kind is ever sent, and `write` does nothing.
     """
