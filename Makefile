@@ -4,8 +4,7 @@ BIN := .venv/bin
 export PATH := $(PATH):/usr/sbin
 
 # Tests on made-up readings: quick enough to run under coverage.
-LOGIC := $(patsubst %,tests/test_%.py,protection sequence alarms equipment \
-	alarm_list cross_checks frozen guard monitor readings rows stuck)
+LOGIC := tests/safety tests/fsm $(patsubst %,tests/controller/test_%.py,protection alarms equipment)
 
 .PHONY: demo test lint test-tools test-install coverage acceptance mutants cause-effect
 
@@ -38,7 +37,7 @@ acceptance: .venv/.demo
 mutants: .venv/.dev
 	rm -rf mutants
 	$(BIN)/mutmut run
-	$(BIN)/python tests/survivors.py
+	$(BIN)/python tests/safety/survivors.py
 
 cause-effect: .venv/.dev
 	@$(BIN)/python -c "from orcpilot import load_plant; \

@@ -11,7 +11,7 @@ from urllib.request import Request, urlopen
 
 import psutil
 
-from orcpilot.sim.broker import HOST, free_port
+from orcpilot.io.mqtt.broker import HOST, free_port
 
 WINDOW_S = 120
 

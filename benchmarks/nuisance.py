@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.controller.messages import Command, ScanResult
 from orcpilot.controller.scan import Controller
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import Readings
-from orcpilot.sim.loop import ClosedLoop
 
 STEP_S = 0.5
 # For each condition: its range, and its fastest move for each second.

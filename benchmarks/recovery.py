@@ -7,11 +7,11 @@ import time
 from contextlib import AsyncExitStack
 from unittest.mock import patch
 
-from orcpilot.io.field import Field
+from orcpilot.io.modbus import Field
+from orcpilot.io.mqtt.broker import HOST
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import SAFE
-from orcpilot.sim import devices
-from orcpilot.sim.broker import HOST
+from orcpilot.sim.emulators import server as devices
 from orcpilot.sim.simulator import Simulator
 
 OUTAGES = 10

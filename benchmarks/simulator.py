@@ -5,8 +5,8 @@ import time
 
 import psutil
 
+from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.plant.files import load_plant
-from orcpilot.sim.loop import ClosedLoop
 
 
 def main(hours: int) -> None:

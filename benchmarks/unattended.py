@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.controller.messages import Command
-from orcpilot.io import report
-from orcpilot.io.tables import read_table
+from orcpilot.files import report
+from orcpilot.files.tables import read_table
 from orcpilot.plant.files import load_plant
-from orcpilot.sim.loop import ClosedLoop
 
 STEP_S = 0.5
 KEPT = ("hot_in_c", "hot_out_c", "net_kw", "superheat_k", "expander_in_quality")

@@ -19,7 +19,7 @@ import platform
 
 from bench_rig import Bench
 
-import orcpilot.io.control_room  # with every library that the service needs
+import orcpilot.service.control_room  # with every library that the service needs
 
 bench = Bench("loading")
 bench.run(1, speed_rpm=2100.0)

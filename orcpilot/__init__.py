@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING
 from orcpilot.plant.errors import InputError
 
 if TYPE_CHECKING:
+    from orcpilot.acceptance.runners.virtual import run_scenario
     from orcpilot.plant.files import load_plant
-    from orcpilot.sim.runner import run_scenario
 
     __version__: str
 
 __all__ = ["InputError", "__version__", "load_plant", "run_scenario"]
-_HOMES = {"load_plant": "orcpilot.plant.files", "run_scenario": "orcpilot.sim.runner"}
+_HOMES = {
+    "load_plant": "orcpilot.plant.files",
+    "run_scenario": "orcpilot.acceptance.runners.virtual",
+}
 
 
 def __getattr__(name: str) -> object:

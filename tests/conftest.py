@@ -177,7 +177,7 @@ class Live:
         self._flags = ("--modbus", modbus, "--broker", f"127.0.0.1:{broker_port}")
 
     def launch(self, plant="screw-50kw", *more):
-        program = Path(__file__).with_name("live_rig.py")
+        program = Path(__file__).parent / "rigs/live.py"
         places = ("--http-port", self.port, "--data-dir", self.folder)
         return self._spawn(sys.executable, program, "run", plant, *self._flags, *places, *more)
 

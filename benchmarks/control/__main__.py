@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from benchmarks.control import trials
 from benchmarks.control.harness import LOADS, UPSETS, Run
 from benchmarks.control.trials import AT_THE_LIMIT, CASES, MISMATCHES, SETPOINT_K
-from orcpilot.io import report
+from orcpilot.files import report
 
 Row = tuple[str, str, str, bool]  # measure, target, result, met
 DRY = 0.99

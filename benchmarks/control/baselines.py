@@ -4,11 +4,11 @@ from math import log
 
 import numpy as np
 
+from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.controller.regulator import Regulator
 from orcpilot.plant.signals import CONDITIONS
-from orcpilot.safety.facts import Facts
 from orcpilot.safety.lag import follow
-from orcpilot.sim.loop import ClosedLoop
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.study.policy import scheduled_kpa
 
 
@@ -19,9 +19,9 @@ class FixedPi(Regulator):
     reset_s: float
     integral_hz: float
 
-    def observe(self, facts: Facts) -> None:
-        super().observe(facts)
-        self.measured_k = facts.values["superheat_k"]
+    def observe(self, image: ProcessImage) -> None:
+        super().observe(image)
+        self.measured_k = image.values["superheat_k"]
 
     def _superheat_offer(self, target_k: float, moves: list[float], used: float) -> float:
         step_s = self._seen.step_s
@@ -35,12 +35,12 @@ class Schedule(Regulator):
     scheduled_kpa = np.inf
     due_s = 0.0
 
-    def observe(self, facts: Facts) -> None:
-        super().observe(facts)
-        if facts.now_s >= self.due_s:
-            conditions = np.array([[facts.values[name] for name in CONDITIONS]])
+    def observe(self, image: ProcessImage) -> None:
+        super().observe(image)
+        if image.now_s >= self.due_s:
+            conditions = np.array([[image.values[name] for name in CONDITIONS]])
             kpa = float(scheduled_kpa(self._plant, conditions)[0])
-            self.scheduled_kpa, self.due_s = kpa, facts.now_s + 0.5
+            self.scheduled_kpa, self.due_s = kpa, image.now_s + 0.5
 
     def _room(self) -> tuple[float, str]:
         room = self.scheduled_kpa / self._seen.expander_in_kpa - 1

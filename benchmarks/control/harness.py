@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.controller.messages import Command
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import CONDITIONS
-from orcpilot.sim.loop import ClosedLoop
 
 PLANT = load_plant("screw-50kw")
 SAMPLE_S = 0.2

@@ -15,10 +15,10 @@ import numpy as np
 import psutil
 
 from benchmarks.reaction.load import HOST, YEAR_S, fill_a_year
+from orcpilot.io.mqtt.broker import free_port
 from orcpilot.plant.files import load_plant, plant_document
 from orcpilot.plant.rewrite import rewritten
-from orcpilot.sim.broker import free_port
-from orcpilot.sim.devices import serve
+from orcpilot.sim.emulators.server import serve
 from orcpilot.sim.simulator import Simulator
 
 PLANT = load_plant("screw-50kw")

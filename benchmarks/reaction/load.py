@@ -12,7 +12,7 @@ import aiohttp
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from orcpilot.io.history.schema import COLUMNS, FILE, TIERS, open_to_write
+from orcpilot.storage.history.schema import COLUMNS, FILE, TIERS, open_to_write
 
 HOST = "127.0.0.1"
 PAGES = 20

@@ -47,7 +47,7 @@ def calibrate(
     from rich.console import Console
     from rich.progress import Progress
 
-    from orcpilot.io.report import write
+    from orcpilot.files.report import write
     from orcpilot.plant.files import PLANT_VERSION, Document, plant_document
     from orcpilot.plant.model import Plant
     from orcpilot.plant.rewrite import rewritten

@@ -12,7 +12,7 @@ from orcpilot.cli.saving import write_new
 from orcpilot.plant.errors import InputError
 
 if TYPE_CHECKING:
-    from orcpilot.io.field.probe import Sample
+    from orcpilot.io.modbus.probe import Sample
 
 _Output = Annotated[
     Path | None, typer.Argument(metavar="[FILE]", help="[default: standard output]")
@@ -23,10 +23,10 @@ def probe(plant: PlantArgument, modbus: ModbusOption = None, as_json: JsonFlag =
     """Read every signal once, and hint at mistakes in the map. It writes nothing."""
     import asyncio
 
-    from orcpilot.io.survey import survey
+    from orcpilot.commissioning.io_check import check_io
     from orcpilot.plant.files import load_plant
 
-    found = asyncio.run(survey(overridden(load_plant(plant), modbus=modbus)))
+    found = asyncio.run(check_io(overridden(load_plant(plant), modbus=modbus)))
     signals = {sample.signal: _described(sample) for sample in found.samples}
     good = sum(each["quality"] == "good" for each in signals.values())
     ok = good == len(signals) and not found.settings
@@ -52,7 +52,7 @@ def probe(plant: PlantArgument, modbus: ModbusOption = None, as_json: JsonFlag =
 
 
 def _described(sample: "Sample") -> dict[str, Any]:
-    from orcpilot.io.paperwork import place_of, unit_of
+    from orcpilot.commissioning.io_list import place_of, unit_of
 
     value = sample.value
     return {
@@ -88,14 +88,14 @@ def shadow(
 ) -> None:
     """Watch a plant that a PLC controls, and record what orcpilot would have done.
 
-    It writes to no device, and has no MQTT, page or saved state.
+    It writes to no device, and has no MQTT, HMI or saved state.
     """
     import asyncio
 
+    from orcpilot.commissioning.shadow_record import ShadowRecord
     from orcpilot.io.journal import logging_to_stderr
-    from orcpilot.io.shadow import ShadowRecord
     from orcpilot.plant.files import load_plant
-    from orcpilot.service import on_signals
+    from orcpilot.service.runtime import on_signals
 
     watched = overridden(load_plant(plant), modbus=modbus)
     for name, bus in watched.io.bus.items():
@@ -134,19 +134,19 @@ def shadow(
 
 def checklist(plant: PlantArgument, output: _Output = None) -> None:
     """Write a plant's commissioning checklist, as Markdown."""
-    from orcpilot.io import paperwork
+    from orcpilot.commissioning.checklist import checklist as as_markdown
     from orcpilot.plant.files import load_plant
 
-    _deliver(paperwork.checklist(load_plant(plant)), output)
+    _deliver(as_markdown(load_plant(plant)), output)
 
 
 def io_list(plant: PlantArgument, output: _Output = None) -> None:
     """Write a plant's I/O list, as CSV."""
-    from orcpilot.io import paperwork
-    from orcpilot.io.history.reader import BYTE_ORDER_MARK
+    from orcpilot.commissioning.io_list import io_list as as_csv
+    from orcpilot.files.csv_text import BYTE_ORDER_MARK
     from orcpilot.plant.files import load_plant
 
-    _deliver((BYTE_ORDER_MARK if output else "") + paperwork.io_list(load_plant(plant)), output)
+    _deliver((BYTE_ORDER_MARK if output else "") + as_csv(load_plant(plant)), output)
 
 
 def _deliver(text: str, output: Path | None) -> None:

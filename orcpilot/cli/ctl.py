@@ -62,7 +62,7 @@ def ctl(
     """Give a running controller a command over MQTT and wait for the reply, or ask its status."""
     import asyncio
 
-    from orcpilot.io.mqtt_remote import NoAnswerError, remote
+    from orcpilot.io.mqtt.remote import NoAnswerError, remote
     from orcpilot.plant.site import Mqtt
 
     link, usual_id = Mqtt(), DEFAULT_PLANT

@@ -24,9 +24,9 @@ def demo(
         int, typer.Option(min=0, max=65535, metavar="N", help=f"The broker's port. {_ELSE}")
     ] = 1883,
     http_port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help=f"The page's port. {_ELSE}")
+        int, typer.Option(min=0, max=65535, metavar="N", help=f"The HMI's port. {_ELSE}")
     ] = 8080,
-    browser: Annotated[bool, typer.Option(help="Open the page, where there is a desktop.")] = True,
+    browser: Annotated[bool, typer.Option(help="Open the HMI, where there is a desktop.")] = True,
 ) -> None:
     """Watch a simulated plant start and generate, over real Modbus and MQTT. Ctrl-C ends it."""
     require_sim_extra("orcpilot demo")

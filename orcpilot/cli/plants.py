@@ -44,7 +44,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Check a plant file or a sketch, and print its design point."""
-    from orcpilot.io.report import write
+    from orcpilot.files.report import write
     from orcpilot.study import design_report
 
     if report:
@@ -85,9 +85,9 @@ def check(
 
 
 def _examine(name: str) -> tuple[dict[str, Any], "Review"]:
-    from orcpilot.plant.bus_load import bus_loads
     from orcpilot.plant.cycle import Sketch
     from orcpilot.plant.files import PLANT_VERSION, load_plant, plant_document
+    from orcpilot.plant.io_map.bus_load import bus_loads
     from orcpilot.study.design_report import tuning_notes
     from orcpilot.thermo.design import design_point
     from orcpilot.thermo.media import media_for
@@ -103,7 +103,7 @@ def _examine(name: str) -> tuple[dict[str, Any], "Review"]:
             return about, review_sketch(plant)
         media_for(plant)
         review = review_plant(plant)
-        about["buses"] = [each._asdict() for each in bus_loads(plant)]
+        about["buses"] = [each._asdict() for each in bus_loads(plant.io, plant.control)]
         # A drawn cycle that cannot work says more than the model's finding no power.
         if not review.problems:
             about["design_point"] = design_point(plant)

@@ -54,7 +54,7 @@ def predict(
 ) -> None:
     """Predict what a plant would make, and save, at each row of a table of conditions."""
     require_sim_extra("orcpilot predict")
-    from orcpilot.io.report import write
+    from orcpilot.files.report import write
     from orcpilot.plant.files import load_plant
     from orcpilot.study import predict as model
     from orcpilot.study import prediction_report as shown

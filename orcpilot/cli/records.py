@@ -21,6 +21,7 @@ from orcpilot.cli.common import (
     tell,
 )
 from orcpilot.cli.saving import write_new
+from orcpilot.files.csv_text import BYTE_ORDER_MARK
 from orcpilot.plant.errors import InputError
 
 DIFFERENCES_SHOWN = 20
@@ -51,9 +52,9 @@ def export(
     """Write a controller's history as CSV. It is safe to do while the plant runs."""
     import sqlite3
 
-    from orcpilot.io.data_dir import default_data_dir
-    from orcpilot.io.history import reader
-    from orcpilot.io.history.schema import TIERS, open_to_read
+    from orcpilot.storage.data_dir import default_data_dir
+    from orcpilot.storage.history import reader
+    from orcpilot.storage.history.schema import TIERS, open_to_read
 
     start, end = _second(since, "--since", 0), _second(until, "--until", _LAST_SECOND)
     if start > end:
@@ -70,7 +71,7 @@ def export(
             if output is None:
                 sys.stdout.writelines(chunks)
                 return
-            write_new(output, reader.BYTE_ORDER_MARK, chunks)
+            write_new(output, BYTE_ORDER_MARK, chunks)
     except sqlite3.Error as error:
         raise InputError(f"the history in {folder} cannot be read ({error}); try a copy") from None
     tell(f"Wrote {output}" + ("." if events else f", by {tier.table}."))
@@ -95,9 +96,9 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a trip record through the controller again, and plot it."""
-    from orcpilot.io.report import write
-    from orcpilot.io.trip_records import ENDING, read_record
+    from orcpilot.files.report import write
     from orcpilot.plant.files import load_plant
+    from orcpilot.storage.trip_records import ENDING, read_record
     from orcpilot.study.replay import replay as rerun
 
     if report:

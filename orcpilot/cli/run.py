@@ -25,7 +25,7 @@ def run(
         str | None, typer.Option(metavar="HOST:PORT", help="The MQTT broker.")
     ] = None,
     http_port: Annotated[
-        int | None, typer.Option(min=1, max=65535, metavar="N", help="The page's port.")
+        int | None, typer.Option(min=1, max=65535, metavar="N", help="The HMI's port.")
     ] = None,
     http_host: Annotated[
         str | None, typer.Option(metavar="HOST", help="Off loopback, it needs a [[web.user]].")
@@ -38,10 +38,10 @@ def run(
     """
     import asyncio
 
-    from orcpilot.io.data_dir import InUseError, default_data_dir
     from orcpilot.io.journal import logging_to_stderr
     from orcpilot.plant.files import load_plant
-    from orcpilot.service import run_until_signalled
+    from orcpilot.service.runtime import run_until_signalled
+    from orcpilot.storage.data_dir import InUseError, default_data_dir
 
     chosen = overridden(load_plant(plant), plant_id, modbus, broker)
     flags = {"port": http_port, "host": http_host}

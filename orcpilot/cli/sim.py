@@ -9,9 +9,9 @@ from orcpilot.cli.common import DEFAULT_PLANT, PlantArgument, printable, require
 from orcpilot.plant.errors import InputError
 
 if TYPE_CHECKING:
+    from orcpilot.acceptance.runners.real_time import Playable
+    from orcpilot.acceptance.scenario import Scenario, Trial
     from orcpilot.plant.model import Plant
-    from orcpilot.sim.realtime import Playable
-    from orcpilot.sim.scenario import Scenario, Trial
     from orcpilot.sim.simulator import Simulator
 
 DEFAULT_PORT = 5020
@@ -39,10 +39,10 @@ def sim(
     import asyncio
     import gc
 
+    from orcpilot.acceptance.runners.trace import check_trace_path
+    from orcpilot.acceptance.scenario import Scenario, Trial, load_trial
     from orcpilot.plant.files import load_plant
-    from orcpilot.sim.scenario import Scenario, Trial, load_trial
     from orcpilot.sim.simulator import Simulator, warm_up
-    from orcpilot.sim.trace import check_trace_path
 
     if not host.strip():
         raise InputError("--host is empty; give an address, such as 127.0.0.1")
@@ -67,7 +67,7 @@ def sim(
         mismatch=story.mismatch.given(),
         seed=story.seed,
     )
-    gc.freeze()  # a full collection over numba's objects outlasts a drive's timeout
+    gc.freeze()  # a full collection over numba's objects outlasts a VFD's timeout
     played = trial if scenario else None
     asyncio.run(_serve(simulator, loaded, host, modbus_port, lines, played, trace))
 
@@ -86,9 +86,9 @@ async def _serve(
     import time
     from contextlib import AsyncExitStack, nullcontext, suppress
 
-    from orcpilot.sim.devices import SerialLine, emulators_for, serve
-    from orcpilot.sim.realtime import run_in_real_time
-    from orcpilot.sim.trace import Trace
+    from orcpilot.acceptance.runners.real_time import run_in_real_time
+    from orcpilot.acceptance.runners.trace import Trace
+    from orcpilot.sim.emulators.server import SerialLine, emulators_for, serve
 
     emulators = emulators_for(plant, simulator)
     # The port comes first, so that a second launch by mistake leaves the first one's trace alone.
@@ -114,8 +114,8 @@ async def _serve(
 
 
 def _script(simulator: "Simulator", trial: "Trial") -> "Playable":
-    from orcpilot.sim.realtime import OnceOnLine
-    from orcpilot.sim.script import Script
+    from orcpilot.acceptance.runners.real_time import OnceOnLine
+    from orcpilot.acceptance.script import Script
 
     def announce(time_s: float) -> None:
         _say(f"The plant is on line: the scenario's time 0 is now, {time_s:.1f} s from launch.")

@@ -22,8 +22,8 @@ from orcpilot.cli.saving import write_new
 from orcpilot.plant.errors import InputError
 
 if TYPE_CHECKING:
-    from orcpilot.sim.runner import Result
-    from orcpilot.sim.scenario import Trial
+    from orcpilot.acceptance.runners.virtual import Result
+    from orcpilot.acceptance.scenario import Trial
 
 _PREPARING_S = 120.0  # for a real controller to bring the plant to a scenario's time 0
 
@@ -59,10 +59,10 @@ def test(
 ) -> None:
     """Run scenarios, or the plant's acceptance suite, against the simulated plant."""
     require_sim_extra("orcpilot test")
-    from orcpilot.io.report import check_path, write
-    from orcpilot.sim import verdict
-    from orcpilot.sim.batch import cores
-    from orcpilot.sim.scenario import cautions
+    from orcpilot.acceptance import report as test_report
+    from orcpilot.acceptance.runners.batch import cores
+    from orcpilot.acceptance.scenario import cautions
+    from orcpilot.files.report import check_path, write
 
     trials = [t for t in _load(scenarios or [], plant) if only.lower() in t.scenario.title.lower()]
     if not trials:
@@ -70,7 +70,7 @@ def test(
     if export:
         _export(trials, export)
         return
-    for path, start in ((report, None), (junit, verdict.JUNIT_START)):
+    for path, start in ((report, None), (junit, test_report.JUNIT_START)):
         if path:
             check_path(path, start)
     for trial in trials:
@@ -85,9 +85,9 @@ def test(
     results = _run(trials, traces, hil, jobs)
     run = list(zip(trials, results, strict=True))
     if report:
-        write(report, verdict.page(run, hil=hil))
+        write(report, test_report.page(run, hil=hil))
     if junit:
-        write(junit, verdict.junit(run), verdict.JUNIT_START)
+        write(junit, test_report.junit(run), test_report.JUNIT_START)
     passed = all(result.passed for result in results)
     if as_json:
         rows = [_as_json(*each) for each in zip(trials, results, traces, strict=True)]
@@ -100,9 +100,9 @@ def test(
 
 def _load(files: Sequence[Path], plant: str | None) -> list["Trial"]:
     """Every file is checked before any is run."""
+    from orcpilot.acceptance.scenario import load_trial
+    from orcpilot.acceptance.suite import built_in
     from orcpilot.plant.files import load_plant
-    from orcpilot.sim.scenario import load_trial
-    from orcpilot.sim.suite import built_in
 
     override = None if plant is None else load_plant(plant)
     if not files:
@@ -133,7 +133,7 @@ def _export(trials: Sequence["Trial"], folder: Path) -> None:
 
 
 def _trace_paths(trace: Path | None, count: int) -> Sequence[Path | None]:
-    from orcpilot.sim.trace import check_trace_path
+    from orcpilot.acceptance.runners.trace import check_trace_path
 
     if trace is None:
         return [None] * count
@@ -150,9 +150,9 @@ def _run(
     from rich.console import Console
     from rich.progress import Progress
 
-    from orcpilot.sim import hil as real_time
-    from orcpilot.sim import runner
-    from orcpilot.sim.batch import run_all
+    from orcpilot.acceptance.runners import hil as real_time
+    from orcpilot.acceptance.runners import virtual
+    from orcpilot.acceptance.runners.batch import run_all
 
     console = Console(stderr=True)
     # No refresh thread: workers are forked, and a thread's locks would be forked with them.
@@ -167,7 +167,7 @@ def _run(
                 trials,
                 traces,
                 lambda n: bar.update(task, completed=n, refresh=True),
-                (real_time if hil else runner).run_trial,
+                (real_time if hil else virtual).run_trial,
                 jobs,
             )
     finally:

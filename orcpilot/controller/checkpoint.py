@@ -17,6 +17,17 @@ _PARTS = ("orcpilot.controller.", "orcpilot.fsm.", "orcpilot.safety.")
 _KINDS: dict[str, Any] = {
     kind.__name__: kind for kind in (Alarm, Counters, Outputs, Quality, State)
 }
+# How the start of a path in an earlier release's checkpoint is spelt today.
+_RENAMED = {
+    "facts.cross._thermometer.": "image.cross._temperature.",
+    "facts.": "image.",
+    "_awaiting_drive": "resume._awaiting_drive",
+    "_excused_until_s": "resume._excused_until_s",
+    "_resuming": "resume.pending",
+    "_reset_sent_s": "reset._sent_s",
+    "regulator.promised_kw": "regulator.predicted_kw",
+    "standby._overpromised_kw": "standby._prediction_error_kw",
+}
 
 
 class _NotStateError(Exception):
@@ -59,14 +70,20 @@ def _is_part(value: object) -> bool:
     )
 
 
-def _fields(part: object, path: str = "") -> Iterator[tuple[str, object, str]]:
-    """The path, owner and name of every attribute that holds state."""
+def _fields(
+    part: object, path: str = "", seen: set[int] | None = None
+) -> Iterator[tuple[str, object, str]]:
+    """The path, owner and name of every attribute that holds state. A shared part counts once."""
+    seen = set() if seen is None else seen
+    if id(part) in seen:
+        return
+    seen.add(id(part))
     for name, value in vars(part).items():
         if _is_part(value):
-            yield from _fields(value, f"{path}{name}.")
+            yield from _fields(value, f"{path}{name}.", seen)
         elif type(value) is dict and value and all(map(_is_part, value.values())):
             for key, inner in value.items():
-                yield from _fields(inner, f"{path}{name}.{key}.")
+                yield from _fields(inner, f"{path}{name}.{key}.", seen)
         else:
             try:
                 _encode(value)
@@ -89,9 +106,15 @@ class Checkpoints:
         return {path: value for path, value in state.items() if repr(value) != self._new.get(path)}
 
 
+def _current(path: str) -> str:
+    old = next((old for old in _RENAMED if path.startswith(old)), "")
+    return _RENAMED.get(old, "") + path.removeprefix(old)
+
+
 def restore(controller: Controller, state: Mapping[str, Any]) -> list[str]:
     """Returns the paths that this release no longer has."""
     fields = {path: (part, name) for path, part, name in _fields(controller)}
+    state = {_current(path): value for path, value in state.items()}
     for path, value in state.items():
         if path in fields:
             setattr(*fields[path], _decode(value))

@@ -6,7 +6,7 @@ import numpy as np
 
 from orcpilot.plant.exchangers import FinnedTube
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.thermo.media import Curve, Media
 
 _BELOW_DERATING_K = 2.0  # the fan is flat out before the plant gives up any power
@@ -27,8 +27,8 @@ class Fan:
         self._air_c = plant.design.cold_in_c
         self._log_pct = self._backed_off_k = self._pct = 0.0
 
-    def speed_pct(self, facts: Facts, cooling: bool) -> float:
-        values = facts.values
+    def speed_pct(self, image: ProcessImage, cooling: bool) -> float:
+        values = image.values
         if not isnan(values["cold_in_c"]):
             self._air_c = values["cold_in_c"]
         if not cooling:
@@ -37,10 +37,10 @@ class Fan:
         condensing_c = self._boiling_c(values["expander_out_kpa"])
         if self._schedule is None or isnan(condensing_c):
             return 100.0
-        share = min(facts.step_s / self._schedule.reset_s, 1.0)
+        share = min(image.step_s / self._schedule.reset_s, 1.0)
         approach_k = self._approach_k(self._air_c)
         # A warmer condenser subcools more, as its liquid then meets relatively colder air.
-        short = facts.outputs.pump_run and values["subcooling_k"] < self._subcooling_k
+        short = image.outputs.pump_run and values["subcooling_k"] < self._subcooling_k
         change_k = approach_k * share * (0.25 if short else -0.1)
         self._backed_off_k = min(max(self._backed_off_k + change_k, 0.0), approach_k)
         target_c = max(self._air_c + approach_k + self._backed_off_k, self._least_c)
@@ -48,7 +48,7 @@ class Fan:
         # On logarithms the loop's gain is the same in every season.
         wanted_k = max(target_c - self._air_c, _LEAST_APPROACH_K)
         error = min((condensing_c - target_c) / wanted_k, 2.0)
-        if not facts.outputs.close_contactor:  # an idle condenser says nothing of the speed at load
+        if not image.outputs.close_contactor:  # an idle condenser says nothing of the speed at load
             self._log_pct = log(_USUAL_PCT * approach_k / wanted_k)
         self._log_pct = min(max(self._log_pct + error * share, log(self._off_pct)), log(100))
         wanted_pct = min(exp(self._log_pct + error), 100.0)

@@ -1,7 +1,7 @@
 """Brings the rotor gently to synchronous speed, with valves that are only open or shut."""
 
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.process_image import ProcessImage
 
 _NEAR_PCT = 60.0
 _GENTLE_PCT_S = 15.0  # crosses the closing window in about ten scans
@@ -16,20 +16,20 @@ class Governor:
         self._window_pct = 100 + plant.sequence.sync_window_pct / 2
         self._dry_k = plant.sequence.dry_k
 
-    def valves(self, facts: Facts) -> tuple[bool, bool]:
+    def valves(self, image: ProcessImage) -> tuple[bool, bool]:
         """Whether to drive the rotor (bypass closed), and whether to brake it (inlet closed)."""
         # On a very cold condenser an open bypass is not enough, and the inlet must govern.
-        bypassed = facts.values["bypass_valve_open"] == 1
+        bypassed = image.values["bypass_valve_open"] == 1
         ceiling_pct = self._window_pct if bypassed else self._ceiling_pct
-        braking = facts.speed_pct + facts.speed_pct_s * self._shut_s > ceiling_pct
-        hasty = facts.speed_pct > _NEAR_PCT and facts.speed_pct_s > _GENTLE_PCT_S
+        braking = image.speed_pct + image.speed_pct_s * self._shut_s > ceiling_pct
+        hasty = image.speed_pct > _NEAR_PCT and image.speed_pct_s > _GENTLE_PCT_S
         return not (braking or hasty), braking
 
-    def wants_flow(self, facts: Facts, elapsed_s: float) -> bool:
+    def wants_flow(self, image: ProcessImage, elapsed_s: float) -> bool:
         """With warm cooling water, the slowest pump makes too little pressure to get there."""
         return (
             elapsed_s > self._valves_s
-            and facts.speed_pct < 100
-            and facts.speed_pct_s < _SLUGGISH_PCT_S
-            and facts.values["superheat_k"] > self._dry_k
+            and image.speed_pct < 100
+            and image.speed_pct_s < _SLUGGISH_PCT_S
+            and image.values["superheat_k"] > self._dry_k
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from orcpilot.controller.messages import Command
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.table import protections
 from orcpilot.thermo.media import Media
 
@@ -65,7 +65,7 @@ class Maintenance:
         self.news = ""  # what is under test, or why the last test ended
         self._value = self._for_s = self._elapsed_s = 0.0
 
-    def begin(self, command: Command, facts: Facts) -> str:
+    def begin(self, command: Command, image: ProcessImage) -> str:
         """The caller vouches that the plant is stopped. Returns why not, or nothing."""
         if self.output:
             return f"one output at a time: {self.output} is under test; stop ends that"
@@ -73,7 +73,7 @@ class Maintenance:
         if refusal := self._malformed(output, command.value, for_s):
             return refusal
         self._elapsed_s = 0.0
-        if refusal := next(self._dangers(output, facts), ""):
+        if refusal := next(self._dangers(output, image), ""):
             return refusal
         self.output, self._value, self._for_s = output, command.value or 0.0, for_s
         unit = TRIALS[output].unit
@@ -83,12 +83,12 @@ class Maintenance:
         self.news = f"{output} is {how} for {for_s:g} s"
         return ""
 
-    def watch(self, facts: Facts) -> None:
+    def watch(self, image: ProcessImage) -> None:
         """On each scan of a test, before that scan's commands."""
-        self._elapsed_s += facts.step_s  # not a deadline, which a clock set back would put off
-        if danger := next(self._dangers(self.output, facts), ""):
+        self._elapsed_s += image.step_s  # not a deadline, which a clock set back would put off
+        if danger := next(self._dangers(self.output, image), ""):
             self.end(danger)
-        elif not getattr(facts.outputs, self.output):
+        elif not getattr(image.outputs, self.output):
             self.end("the output guard held it off")
         elif self._elapsed_s >= self._for_s:
             self.end("its time ran out")
@@ -122,27 +122,27 @@ class Maintenance:
             return f"{output} needs a value above 0 and at most {highest:g} {unit}"
         return ""
 
-    def _dangers(self, output: str, facts: Facts) -> Iterator[str]:
+    def _dangers(self, output: str, image: ProcessImage) -> Iterator[str]:
         # After this first test no reading is NaN, so plain comparisons will do.
-        yield from (f"{name} is {why}" for name, why in facts.bad.items())
-        yield from facts.unready  # with no bus watchdog, the output could outlive this program
+        yield from (f"{name} is {why}" for name, why in image.bad.items())
+        yield from image.unready  # with no bus watchdog, the output could outlive this program
         # Stricter than in a run: a row counts in any state, and with no delay.
         for row in self._rows:
-            if self._elapsed_s >= self._grace_s.get(row.name, 0.0) and row.when(facts):
+            if self._elapsed_s >= self._grace_s.get(row.name, 0.0) and row.when(image):
                 yield row.cause
-        if facts.turning:
+        if image.turning:
             yield "the expander is turning"
         solar = self._plant.collector
-        if output == "collector_run" and solar and facts.values["hot_in_c"] >= solar.tank_max_c:
+        if output == "collector_run" and solar and image.values["hot_in_c"] >= solar.tank_max_c:
             yield f"the tank is at its limit of {solar.tank_max_c:g} °C"
         if output in _VALVES:
-            yield from self._could_drive_the_expander(facts)
+            yield from self._could_drive_the_expander(image)
         elif output in ("pump_run", "pump_ref_hz", "hot_valve_ref_pct"):
-            yield from self._could_raise_pressure(output, facts)
+            yield from self._could_raise_pressure(output, image)
 
-    def _could_drive_the_expander(self, facts: Facts) -> Iterator[str]:
+    def _could_drive_the_expander(self, image: ProcessImage) -> Iterator[str]:
         """With the contactor open, nothing would hold its speed."""
-        values, trips = facts.values, self._plant.trips
+        values, trips = image.values, self._plant.trips
         level_kpa = _LEVEL_SHARE * trips.expander_in_kpa
         if abs(values["expander_in_kpa"] - values["expander_out_kpa"]) > level_kpa:
             yield f"there is over {level_kpa:.0f} kPa across the expander; let the plant cool"
@@ -156,9 +156,9 @@ class Maintenance:
                 "before charging, or after a run has left the evaporator dry"
             )
 
-    def _could_raise_pressure(self, output: str, facts: Facts) -> Iterator[str]:
+    def _could_raise_pressure(self, output: str, image: ProcessImage) -> Iterator[str]:
         """The cooling stays off, so heat and liquid must not meet."""
-        values, cool_c = facts.values, self._cool_c
+        values, cool_c = image.values, self._cool_c
         if values["expander_in_kpa"] > self._cool_kpa:
             yield f"the evaporator is above {self._cool_kpa:.0f} kPa; let the plant cool"
         flowing = values["hot_flow_lpm"] > _NO_FLOW_SHARE * self._plant.trips.hot_flow_lpm
@@ -166,12 +166,12 @@ class Maintenance:
             if flowing and values["hot_in_c"] > cool_c:
                 yield f"the hot supply flows at over {cool_c:.0f} °C; shut it off by hand first"
             return
-        # The reference counts as the pump: a drive set up wrongly may run on that alone.
+        # The reference counts as the pump: a VFD set up wrongly may run on that alone.
         if values["hot_valve_pct"] > _SHUT_PCT:
             yield "the hot-water valve is not shut"
         if values["expander_in_c"] > cool_c:
             yield f"the evaporator is above {cool_c:.0f} °C and would flash the feed; let it cool"
         if output == "pump_ref_hz" and values["pump_hz"] > self._plant.ratings.pump_min_hz / 10:
-            yield "the feed pump turns with no run command; check the drive's start source"
-        if output == "pump_run" and facts.suction_boils:
+            yield "the feed pump turns with no run command; check the VFD's start source"
+        if output == "pump_run" and image.suction_boils:
             yield "there is vapour at the feed pump, which would run dry; check the charge"

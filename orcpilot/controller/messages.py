@@ -66,3 +66,23 @@ class ScanResult(NamedTuple):
     outputs: Outputs
     replies: tuple[Reply, ...]  # one for each command, in order
     snapshot: Snapshot
+
+
+class Timing(NamedTuple):
+    """How well the scan has kept its period since launch."""
+
+    scans: int = 0
+    missed: int = 0  # whole periods that passed with no scan
+    scan_s: float = 0.0  # the latest scan's computation
+    late_s: float = 0.0  # how long after its deadline the latest scan began
+    worst_scan_s: float = 0.0
+    worst_late_s: float = 0.0
+    total_scan_s: float = 0.0
+
+
+class Event(NamedTuple):
+    time: float  # seconds since 1970, by the wall clock
+    kind: Literal["state", "trip", "alarm", "cleared", "command", "refused"]
+    name: str
+    text: str
+    by: str | None = None

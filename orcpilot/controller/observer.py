@@ -1,16 +1,16 @@
-"""Smooths the readings, and undoes the lag of the thermometers and the power meter."""
+"""Smooths the readings, and undoes the lag of the transmitters and the power meter."""
 
 from math import inf, isnan, log, nan
 
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts, Lead
 from orcpilot.safety.lag import follow
+from orcpilot.safety.process_image import Lead, ProcessImage
 from orcpilot.thermo.media import Media
 
 PERIOD_S = 0.1  # the regulator's; it works on the mean of the scans in each period
 SMOOTH_S = 0.5
 TREND_S = (1.0, 3.0, 10.0)
-_LARGEST_STEP_K = 25.0  # a thermometer that moves faster than this step would move it has shifted
+_LARGEST_STEP_K = 25.0  # a transmitter that moves faster than this step would move it has shifted
 _METER_TRIM_S = 4.0
 _AHEAD_S, _AHEAD_SMOOTH_S = 8.0, 1.5  # about as long as a slower pump takes to show
 WATCHED = (
@@ -55,7 +55,7 @@ class Trend:
             self.moves[index], newer = newer - older[index], older[index]
 
 
-class Thermometer:
+class LagCompensator:
     """A reading plus its slope times the sensor's lag is the temperature that it is chasing."""
 
     def __init__(self, lag_s: float) -> None:
@@ -80,8 +80,8 @@ class Observer:
         fastest_k_s = _LARGEST_STEP_K / (sensors.temperature_lag_s + PERIOD_S)
         self.hot_in = Trend(design.hot_in_c, fastest_k_s)
         self.cold_in = Trend(design.cold_in_c, fastest_k_s)
-        self._vapour = Thermometer(sensors.temperature_lag_s)
-        self._return = Thermometer(sensors.temperature_lag_s)
+        self._vapour = LagCompensator(sensors.temperature_lag_s)
+        self._return = LagCompensator(sensors.temperature_lag_s)
         self._delayed_kw = self._meter_trim_kw = nan
         self.superheat_k = self.gross_kw = self.expander_in_kpa = self.hot_out_c = nan
         self.expander_out_kpa = nan
@@ -89,18 +89,18 @@ class Observer:
         self.superheat_ahead_k = nan  # where it will soon be, if it goes on as it is
         self.step_s = 0.0
 
-    def update(self, facts: Facts) -> bool:
+    def update(self, image: ProcessImage) -> bool:
         """Takes one scan, and says whether a period has ended."""
-        values = facts.values
+        values = image.values
         self._sums = [
             total + values[name] for total, name in zip(self._sums, WATCHED, strict=False)
         ]
         self._scans += 1
-        self._elapsed_s += facts.step_s
+        self._elapsed_s += image.step_s
         if self._elapsed_s < 0.95 * PERIOD_S:
             return False
         self.step_s = min(self._elapsed_s, 10 * PERIOD_S)
-        self._digest(facts.outputs.open_inlet, *(total / self._scans for total in self._sums))
+        self._digest(image.outputs.open_inlet, *(total / self._scans for total in self._sums))
         self._sums, self._scans, self._elapsed_s = [0.0] * len(WATCHED), 0, 0.0
         return True
 

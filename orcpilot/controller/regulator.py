@@ -9,8 +9,8 @@ from orcpilot.controller.loop import OUTPUT_FILTER_S, Bidder
 from orcpilot.controller.observer import Observer
 from orcpilot.controller.seeker import Seeker
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts
 from orcpilot.safety.lag import follow
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.thermo.media import Media
 from orcpilot.thermo.steady_map import Map
 
@@ -59,16 +59,16 @@ class Regulator:
         self.in_charge: str | None = None
         self.setpoint_k = plant.superheat.default_k
         self.starved = False  # the slowest pump is still too fast for the heat
-        self.promised_kw = 0.0  # the net power that the model expects of this water
+        self.predicted_kw = 0.0  # the net power that the model expects of this water
 
     @property
     def back_off_k(self) -> float:
         return self._seeker.back_off_k
 
-    def observe(self, facts: Facts) -> None:
+    def observe(self, image: ProcessImage) -> None:
         """On every scan, so that the trends are ready when the plant starts."""
         seen = self._seen
-        self._due = seen.update(facts)
+        self._due = seen.update(image)
         if not self._due:
             return
         before, self._place = self._place, self._locate()
@@ -78,8 +78,8 @@ class Regulator:
             self._superheat.shift(
                 speed(self._place, self.setpoint_k) - speed(before, self.setpoint_k)
             )
-        self.promised_kw = self._promise_kw()
-        self._limit_hot_valve(facts)
+        self.predicted_kw = self._predict_kw()
+        self._limit_hot_valve(image)
 
     def idle(self, pump_hz: float) -> None:
         """The sequence has the pump."""
@@ -131,7 +131,7 @@ class Regulator:
             and (limiter != "power" or seen.gross_kw > _NEAR_SHARE * power_limit_kw)
         )
 
-        # Never ask for more than the drive can do, or the integrals would follow a fiction.
+        # Never ask for more than the VFD can do, or the integrals would follow a fiction.
         drive_hz = plant.machine.pump.ramp_hz_s * step_s
         lowest_hz = max(self._asked_hz - drive_hz, ratings.pump_min_hz)
         highest_hz = self._asked_hz + (
@@ -245,7 +245,7 @@ class Regulator:
             rooms.append((_CONDENSER_WEIGHT * room, "condenser_pressure"))
         return min(rooms)
 
-    def _limit_hot_valve(self, facts: Facts) -> None:
+    def _limit_hot_valve(self, image: ProcessImage) -> None:
         """A cold evaporator chills the return whatever the pump does."""
         lowest_c, seen = self._plant.limits.hot_out_min_c, self._seen
         if lowest_c is None:
@@ -257,7 +257,7 @@ class Regulator:
         # No faster than the valve, so that it can turn back at once. Its feedback may be wrong.
         stroke_pct = 100 * seen.step_s / self._plant.machine.valves.hot_stroke_s
         highest_pct = self.hot_valve_pct + stroke_pct
-        if facts.outputs.hot_valve_ref_pct == 0:
+        if image.outputs.hot_valve_ref_pct == 0:
             highest_pct = 0.0  # the next opening starts from shut
         wanted_pct = self.hot_valve_pct + _VALVE_PCT_S_K * spare_k * seen.step_s
         self.hot_valve_pct = max(min(wanted_pct, highest_pct, 100.0), _VALVE_CRACK_PCT)
@@ -267,11 +267,11 @@ class Regulator:
         trends = (seen.hot_in, seen.hot_flow, seen.cold_in, seen.cold_flow)
         return self._map.place([trend.value for trend in trends])
 
-    def _promise_kw(self) -> float:
-        promised_kw, seen = self._map.net_kw(self._place), self._seen
+    def _predict_kw(self) -> float:
+        predicted_kw, seen = self._map.net_kw(self._place), self._seen
         lowest_c = self._plant.limits.hot_out_min_c
         if lowest_c is None:
-            return promised_kw
+            return predicted_kw
         kw_k = self._media.hot.kw_k(exp(seen.hot_flow.value), seen.hot_in.value)
         allowed_kw = kw_k * (seen.hot_in.value - lowest_c - _RETURN_AIM_K)
-        return min(promised_kw, allowed_kw * self._plant.tuning.map.least_efficiency)
+        return min(predicted_kw, allowed_kw * self._plant.tuning.map.least_efficiency)

@@ -10,7 +10,7 @@ _NOISE_BAND_S = (1.0, 2.5)  # slower than the sensor's hiss, faster than the loo
 _NOISE_MEMORY_S = 8.0
 # The usual RMS in that band is learnt. It rises slowly, or creeping dampness would become usual.
 _USUAL_RISE_S, _USUAL_FALL_S = 600.0, 100.0
-_FIRST_USUAL_K = 0.025  # or half of a noisier thermometer's own noise
+_FIRST_USUAL_K = 0.025  # or half of a noisier transmitter's own noise
 _LEAST_USUAL_K = 0.006
 _NOISY_OF_USUAL = 2.5
 _BACK_OFF_K = 3.0

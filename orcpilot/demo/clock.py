@@ -5,7 +5,7 @@ import math
 import time
 
 from orcpilot.plant.model import Plant
-from orcpilot.service import Service
+from orcpilot.service.runtime import Service
 
 # Steps in which only temperatures move, so that scans further apart lose nothing.
 FAST_STATES = ("cooling_on", "warming_up", "cooling_down")
@@ -34,7 +34,7 @@ class PlantClock:
         while True:
             await asyncio.sleep(scan_s / 2)
             elapsed_s, ticked_s = time.monotonic() - ticked_s, time.monotonic()
-            if (snapshot := service.desk.snapshot) is None:
+            if (snapshot := service.command_queue.snapshot) is None:
                 continue
             self.speed = FAST if snapshot.state in FAST_STATES else 1
             _, taken_s, _, unready = service.field.readings()  # a watchdog test takes silence

@@ -1,4 +1,4 @@
-"""Lets the demo's page change the simulated plant."""
+"""Lets the demo's HMI change the simulated plant."""
 
 from typing import Any
 

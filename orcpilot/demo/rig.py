@@ -6,19 +6,19 @@ import webbrowser
 from contextlib import suppress
 from pathlib import Path
 
+from orcpilot.acceptance.runners.real_time import run_in_real_time
 from orcpilot.demo.clock import PlantClock
 from orcpilot.demo.controls import Controls
 from orcpilot.demo.view import View
-from orcpilot.io.desk import Desk
 from orcpilot.io.journal import logging_to
-from orcpilot.io.mqtt_remote import NoAnswerError, remote
+from orcpilot.io.mqtt.broker import HOST, embedded_broker, free_port
+from orcpilot.io.mqtt.remote import NoAnswerError, remote
+from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.model import Plant
 from orcpilot.plant.site import Web
-from orcpilot.plant.wiring import Wiring
-from orcpilot.service import Service, on_signals
-from orcpilot.sim.broker import HOST, embedded_broker, free_port
-from orcpilot.sim.devices import serve
-from orcpilot.sim.realtime import run_in_real_time
+from orcpilot.service.command_queue import CommandQueue
+from orcpilot.service.runtime import Service, on_signals
+from orcpilot.sim.emulators.server import serve
 from orcpilot.sim.simulator import Simulator
 
 POLL_S = 0.05
@@ -41,16 +41,16 @@ async def run_demo(
         clock = PlantClock()
         service = Service(plant, folder, clock)
         service.demo = Controls(plant, simulator, clock)
-        view = View(plant, f"{HOST}:{modbus_port}", service.desk, clock)
+        view = View(plant, f"{HOST}:{modbus_port}", service.command_queue, clock)
         with logging_to(view.events):
             async with asyncio.TaskGroup() as group:
                 jobs = (
                     run_in_real_time(simulator, clock),
                     clock.follow(plant, service),
                     service.run(),
-                    _press_start(plant, service.desk),
+                    _press_start(plant, service.command_queue),
                     view.show(),
-                    *([_open_page(view.page, service.desk)] if browser else []),
+                    *([_open_page(view.page, service.command_queue)] if browser else []),
                 )
                 tasks = [group.create_task(job) for job in jobs]
                 await ended.wait()
@@ -68,18 +68,18 @@ def _polled_briskly(wiring: Wiring) -> Wiring:
     return wiring.model_copy(update={"device": devices})
 
 
-async def _open_page(address: str, desk: Desk) -> None:
-    while desk.timing.scans < 25:  # noqa: ASYNC110  (by then the page is being served)
+async def _open_page(address: str, command_queue: CommandQueue) -> None:
+    while command_queue.timing.scans < 25:  # noqa: ASYNC110  (by then the page is being served)
         await asyncio.sleep(0.1)
     # In a thread of its own, as some browsers do not return until they are closed.
     threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
 
-async def _press_start(plant: Plant, desk: Desk) -> None:
+async def _press_start(plant: Plant, command_queue: CommandQueue) -> None:
     """Once, over MQTT, as an operator would."""
     while True:
         await asyncio.sleep(0.2)
-        if desk.snapshot is None or desk.snapshot.start_blockers:
+        if command_queue.snapshot is None or command_queue.snapshot.start_blockers:
             continue
         with suppress(NoAnswerError):
             async with remote(plant.id, plant.mqtt) as controller:

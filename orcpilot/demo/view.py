@@ -18,10 +18,10 @@ from rich.text import Text
 
 from orcpilot.controller.messages import Snapshot
 from orcpilot.demo.clock import PlantClock
-from orcpilot.io.desk import Desk
 from orcpilot.plant import DEFAULT_PLANT
 from orcpilot.plant.model import Plant
 from orcpilot.plant.site import Mqtt
+from orcpilot.service.command_queue import CommandQueue
 
 FRAME_S = 0.25
 LINE_S = 2.0
@@ -47,9 +47,11 @@ class Events(logging.Handler):
 
 
 class View:
-    def __init__(self, plant: Plant, modbus: str, desk: Desk, clock: PlantClock) -> None:
+    def __init__(
+        self, plant: Plant, modbus: str, command_queue: CommandQueue, clock: PlantClock
+    ) -> None:
         self.events = Events(clock)
-        self._plant, self._desk, self._clock = plant, desk, clock
+        self._plant, self._command_queue, self._clock = plant, command_queue, clock
         self._links = f"Modbus {modbus} · MQTT {plant.mqtt.host}:{plant.mqtt.port}"
         self.page = f"http://{plant.web.host}:{plant.web.port}/"
         self._trend_kw: deque[float] = deque(maxlen=400)  # one for each second of plant time
@@ -62,12 +64,12 @@ class View:
 
     async def _show_lines(self) -> None:
         print(f"{self._plant.title}: a SIMULATED plant. {self._links}")
-        print(f"The control room: {self.page}")
+        print(f"The HMI: {self.page}")
         print(f"Command it with: {self._ctl()} status|stop|start|set power_limit_kw=30")
         while True:
             while self.events.lines:
                 print(self.events.lines.popleft().plain)
-            if now := self._desk.snapshot:
+            if now := self._command_queue.snapshot:
                 print(
                     f"{_minutes(now.time_s)}  {now.state}, net {_value(now, 'net_kw')} kW, "
                     f"{_value(now, 'speed_rpm', 0)} rpm, superheat {_value(now, 'superheat_k')} K"
@@ -79,7 +81,7 @@ class View:
     async def _show_live(self, console: Console) -> None:
         with Live(console=console, screen=True, auto_refresh=False) as live:
             while True:
-                if now := self._desk.snapshot:
+                if now := self._command_queue.snapshot:
                     live.update(self.frame(now, console.width, console.height), refresh=True)
                 await asyncio.sleep(FRAME_S)
 
@@ -108,7 +110,7 @@ class View:
         title = Text.assemble(" ", (self._plant.title, "bold"), " · ", ("SIMULATED ", "yellow"))
         return Group(
             Panel(Group(*body), box.ROUNDED, title=title, border_style="grey50", width=width),
-            Text.assemble((" The control room: ", "dim"), self.page, ("  Ctrl-C ends it.", "dim")),
+            Text.assemble((" The HMI: ", "dim"), self.page, ("  Ctrl-C ends it.", "dim")),
             Text.assemble((" In another terminal: ", "dim"), f"{ctl} stop"),
         )
 

@@ -8,13 +8,13 @@ from orcpilot.fsm import machine
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import SAFE, Outputs
 from orcpilot.plant.states import GENERATING, STARTING, State
-from orcpilot.safety.facts import Facts
 from orcpilot.safety.guard import NEAR_ZERO_SHARE
+from orcpilot.safety.process_image import ProcessImage
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
 _VALVE_OPEN_PCT = 95.0
 _BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
-_PLUNGING_K = -1.5  # of the supply ahead of its thermometer: too fast a fall to drain in time
+_PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _COOLING = Outputs(cooling_run=True)
 
@@ -92,9 +92,9 @@ class Sequence:
             self.fire("trip", now_s)
             self._cool_until_s = now_s + self._settings.cool_down_s
 
-    def advance(self, facts: Facts, may_start: bool, heat_short: bool, loaded: bool) -> None:
+    def advance(self, image: ProcessImage, may_start: bool, heat_short: bool, loaded: bool) -> None:
         """Take at most one transition."""
-        state, now_s = self.state, facts.now_s
+        state, now_s = self.state, image.now_s
         if state is State.STOPPED:
             if self.started:
                 self.fire("start", now_s)
@@ -103,94 +103,94 @@ class Sequence:
                 self.fire("done" if self.started else "halt", now_s)
         elif (heat_short or not self.started) and (state in GENERATING or state in STARTING):
             self.fire("halt", now_s)
-        elif state not in (State.RUNNING, State.TRIPPED) and self._done(facts, loaded):
+        elif state not in (State.RUNNING, State.TRIPPED) and self._done(image, loaded):
             self.fire("wait" if state is State.COOLING_DOWN and self.started else "done", now_s)
 
     def overdue(self, now_s: float) -> bool:
         return now_s - self.since_s > self._steps[self.state].timeout_s
 
-    def outputs(self, facts: Facts, pump_hz: float, driving: bool, braking: bool) -> Outputs:
+    def outputs(self, image: ProcessImage, pump_hz: float, driving: bool, braking: bool) -> Outputs:
         """`driving` and `braking` are the run-up governor's; a pump at 0 Hz is stopped."""
         state, pumping = self.state, pump_hz > 0
         if state in GENERATING or state is State.SYNCHRONISING:
             return Outputs(pumping, pump_hz, 100.0, True, True, True, True)
         if state is State.UNLOADING:
-            return self._unloading(facts, pump_hz)
+            return self._unloading(image, pump_hz)
         if state is State.RUNNING_UP:
             return Outputs(pumping, pump_hz, 100.0, not braking, driving, False, True)
         if state is State.WARMING_UP:
-            heated = self._hot_valve_pct(facts) >= _HEAT_BEFORE_PUMP_PCT
-            pumping = facts.outputs.pump_run or (heated and self._pump_is_primed(facts))
+            heated = self._hot_valve_pct(image) >= _HEAT_BEFORE_PUMP_PCT
+            pumping = image.outputs.pump_run or (heated and self._pump_is_primed(image))
             return Outputs(pumping, pump_hz * pumping, 100.0, cooling_run=True)
         if state in (State.TRIPPED, State.STOPPED, State.STANDBY):
             # The cooling runs on after a trip, however soon that is reset.
-            cooling = facts.outputs.cooling_run and facts.now_s < self._cool_until_s
+            cooling = image.outputs.cooling_run and image.now_s < self._cool_until_s
             return _COOLING if cooling else SAFE
         return _COOLING
 
-    def _unloading(self, facts: Facts, pump_hz: float) -> Outputs:
+    def _unloading(self, image: ProcessImage, pump_hz: float) -> Outputs:
         """A full evaporator boils over once its cold feed stops, so the slowest pump drains it.
 
         The heat stays on throughout, so that the last vapour is dry.
         """
-        dry = facts.prompt_superheat_k >= self._damp_k and not facts.supply_lead_k < _PLUNGING_K
-        if not (facts.outputs.open_inlet and dry):
+        dry = image.prompt_superheat_k >= self._damp_k and not image.supply_lead_k < _PLUNGING_K
+        if not (image.outputs.open_inlet and dry):
             return Outputs(close_contactor=True, cooling_run=True)
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
-        slowest, dry = pump_hz <= self._pump_min_hz, facts.prompt_superheat_k > self._drained_k
-        drained = self._has_held(slowest, facts, draining_s) or (slowest and dry)
-        if drained or not facts.outputs.pump_run:
+        slowest, dry = pump_hz <= self._pump_min_hz, image.prompt_superheat_k > self._drained_k
+        drained = self._has_held(slowest, image, draining_s) or (slowest and dry)
+        if drained or not image.outputs.pump_run:
             # A dry evaporator is emptied through the expander: a blow-down would chill the source.
-            return Outputs(False, 0.0, 100.0, True, dry and facts.outputs.close_bypass, True, True)
+            return Outputs(False, 0.0, 100.0, True, dry and image.outputs.close_bypass, True, True)
         return Outputs(True, max(pump_hz, self._pump_min_hz), 100.0, True, True, True, True)
 
-    def _done(self, facts: Facts, loaded: bool) -> bool:
-        values, settings = facts.values, self._settings
+    def _done(self, image: ProcessImage, loaded: bool) -> bool:
+        values, settings = image.values, self._settings
         match self.state:
             case State.COOLING_ON:
                 return values["cold_flow_lpm"] > 1.1 * self._cold_flow_lpm
             case State.WARMING_UP:
-                # While the heat still rises it throws liquid over, whatever the thermometer says.
-                heated = facts.outputs.pump_run and self._hot_valve_pct(facts) >= _VALVE_OPEN_PCT
+                # While the heat still rises it throws liquid over, whatever the transmitter says.
+                heated = image.outputs.pump_run and self._hot_valve_pct(image) >= _VALVE_OPEN_PCT
                 dry = heated and values["superheat_k"] >= settings.dry_k
-                return self._has_held(dry, facts, settings.dry_s)
+                return self._has_held(dry, image, settings.dry_s)
             case State.RUNNING_UP:
-                ahead_s = facts.speed_age_s + self._closing_s
-                closed_pct = facts.speed_pct + facts.speed_pct_s * ahead_s
+                ahead_s = image.speed_age_s + self._closing_s
+                closed_pct = image.speed_pct + image.speed_pct_s * ahead_s
                 # Aim inside the window, both now and when the contacts meet.
                 inside_pct = 0.9 * settings.sync_window_pct
-                return abs(facts.speed_pct - 100) < inside_pct > abs(closed_pct - 100)
+                return abs(image.speed_pct - 100) < inside_pct > abs(closed_pct - 100)
             case State.SYNCHRONISING:
                 return values["contactor_closed"] == 1
             case State.LOADING:
                 return loaded
             case State.UNLOADING:
-                if not facts.outputs.open_inlet and values["inlet_valve_closed"] == 1:
+                if not image.outputs.open_inlet and values["inlet_valve_closed"] == 1:
                     return True
-                metered = facts.now_s - self.since_s > self._meter_s
+                metered = image.now_s - self.since_s > self._meter_s
                 # The meter lags. The pressures do not, but are trusted only once the feed is off.
-                falling_kw = inf if facts.outputs.pump_run else facts.cross.power.prompt_kw
+                falling_kw = inf if image.outputs.pump_run else image.cross.power.prompt_kw
                 return metered and min(values["gross_kw"], falling_kw) <= self._near_zero_kw
             case State.DISCONNECTING:
                 return values["contactor_closed"] == 0 and values["inlet_valve_closed"] == 1
             case _:  # cooling down
-                cooled = facts.now_s - self.since_s >= settings.cool_down_s
-                return cooled and not facts.turning
+                cooled = image.now_s - self.since_s >= settings.cool_down_s
+                return cooled and not image.turning
 
-    def _pump_is_primed(self, facts: Facts) -> bool:
+    def _pump_is_primed(self, image: ProcessImage) -> bool:
         """Fresh cooling drops the pressure first, and the line boils until its liquid follows.
 
-        A thermometer that reads a little high must not bar the start for ever.
+        A transmitter that reads a little high must not bar the start for ever.
         """
-        patient = facts.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
-        return not (patient and facts.suction_boils)
+        patient = image.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
+        return not (patient and image.suction_boils)
 
-    def _has_held(self, true: bool, facts: Facts, for_s: float) -> bool:
-        self._held_s = self._held_s + facts.step_s if true else 0.0
+    def _has_held(self, true: bool, image: ProcessImage, for_s: float) -> bool:
+        self._held_s = self._held_s + image.step_s if true else 0.0
         return self._held_s >= for_s
 
-    def _hot_valve_pct(self, facts: Facts) -> float:
+    def _hot_valve_pct(self, image: ProcessImage) -> float:
         """From its feedback, or failing that from the time for which it has been opening."""
-        shown_pct = facts.values["hot_valve_pct"]
-        elapsed_s = facts.now_s - self.since_s
+        shown_pct = image.values["hot_valve_pct"]
+        elapsed_s = image.now_s - self.since_s
         return 100 * elapsed_s / self._hot_stroke_s if isnan(shown_pct) else shown_pct

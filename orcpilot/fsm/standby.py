@@ -3,14 +3,14 @@
 from math import inf, isnan
 
 from orcpilot.plant.model import Plant
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.table import WET_SHARE
 
 _HOUR_S = 3600.0
 _SUPPLY_TOLERANCE_K = 0.5  # so that a supply right at its minimum still runs
 _SUPPLY_HYSTERESIS_K = 2.0
 _COLLAPSE_S = 2.0
-_FALLING_K = -0.5  # of the supply ahead of its thermometer: well clear of noise
+_FALLING_K = -0.5  # of the supply ahead of its transmitter: well clear of noise
 _FIRST_TRY_SHARE = 0.85  # an operator's start gets the benefit of the model's doubt
 
 
@@ -21,7 +21,7 @@ class Standby:
         self._starts_s: list[float] = []
         self._dropped_out_s = -inf
         self._first_try = True
-        self._overpromised_kw = 0.0
+        self._prediction_error_kw = 0.0
         self._weak_s = self._collapsed_s = 0.0
 
     def asked_to_start(self) -> None:
@@ -32,45 +32,47 @@ class Standby:
         self._first_try = False
         self._weak_s = self._collapsed_s = 0.0
 
-    def heat_is_short(self, facts: Facts, promised_kw: float, starved: bool, full: bool) -> bool:
+    def heat_is_short(
+        self, image: ProcessImage, predicted_kw: float, starved: bool, full: bool
+    ) -> bool:
         """`starved`: the slowest pump is still too much. `full`: all the heat there is, is used."""
-        values, limits = facts.values, self._limits
+        values, limits = image.values, self._limits
         made_kw = values["gross_kw"] if isnan(values["net_kw"]) else values["net_kw"]
         collapsed = starved or values["hot_in_c"] < limits.hot_in_min_c - _SUPPLY_TOLERANCE_K
         weak = full and made_kw < limits.min_net_kw
-        self._collapsed_s = self._collapsed_s + facts.step_s if collapsed else 0.0
-        self._weak_s = max(self._weak_s + (facts.step_s if weak else -facts.step_s), 0.0)
+        self._collapsed_s = self._collapsed_s + image.step_s if collapsed else 0.0
+        self._weak_s = max(self._weak_s + (image.step_s if weak else -image.step_s), 0.0)
         # A supply that falls faster than the pump can follow is no fault, and needs no reset.
         flooding = (
-            facts.outputs.open_inlet
-            and facts.supply_lead_k < _FALLING_K
-            and facts.prompt_superheat_k < self._wet_k
+            image.outputs.open_inlet
+            and image.supply_lead_k < _FALLING_K
+            and image.prompt_superheat_k < self._wet_k
         )
         lasting = self._collapsed_s >= _COLLAPSE_S or self._weak_s >= self._sequence.standby_after_s
         if not (flooding or lasting):
             return False
-        self._dropped_out_s, self._first_try = facts.now_s, False
-        # Where the model promised more than the plant made, the same promise is not enough again.
-        self._overpromised_kw = max(0.0, promised_kw - limits.min_net_kw) if weak else 0.0
+        self._dropped_out_s, self._first_try = image.now_s, False
+        # If the plant made less than predicted, the next start needs a higher prediction.
+        self._prediction_error_kw = max(0.0, predicted_kw - limits.min_net_kw) if weak else 0.0
         return True
 
-    def waiting_for(self, facts: Facts, promised_kw: float) -> str:
+    def waiting_for(self, image: ProcessImage, predicted_kw: float) -> str:
         """Why the plant may not start yet, or nothing."""
         limits, sequence = self._limits, self._sequence
-        off_s = facts.now_s - self._dropped_out_s
+        off_s = image.now_s - self._dropped_out_s
         supply_c = limits.hot_in_min_c - _SUPPLY_TOLERANCE_K / 2
         power_kw = limits.min_net_kw * _FIRST_TRY_SHARE
         if not self._first_try:
             supply_c = limits.hot_in_min_c + _SUPPLY_HYSTERESIS_K
             power_kw = limits.min_net_kw + sequence.restart_margin_kw
-            power_kw += self._overpromised_kw if off_s < _HOUR_S else 0.0
-        if not facts.values["hot_in_c"] >= supply_c:
+            power_kw += self._prediction_error_kw if off_s < _HOUR_S else 0.0
+        if not image.values["hot_in_c"] >= supply_c:
             return f"a hot supply of {supply_c:.0f} °C"
-        if not promised_kw >= power_kw:
+        if not predicted_kw >= power_kw:
             return f"enough heat to make {power_kw:.3g} kW"
         if not self._first_try and off_s < sequence.min_off_s:
             return f"the minimum off-time of {sequence.min_off_s:g} s"
-        recent = [at_s for at_s in self._starts_s if facts.now_s - at_s < _HOUR_S]
+        recent = [at_s for at_s in self._starts_s if image.now_s - at_s < _HOUR_S]
         if len(recent) >= sequence.starts_per_hour:
             return f"the limit of {sequence.starts_per_hour} starts an hour to pass"
         return ""

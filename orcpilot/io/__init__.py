@@ -1,1 +1,1 @@
-"""Everything that can wait or fail: buses, brokers and disks."""
+"""The live links: Modbus, MQTT, the web HMI, the log and systemd."""

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from orcpilot.io.events import Event
+from orcpilot.controller.messages import Event
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from orcpilot.controller.messages import Snapshot
-from orcpilot.io.desk import Timing
-from orcpilot.io.events import Event
+from orcpilot.controller.messages import Event, Snapshot, Timing
 from orcpilot.plant.signals import DERIVED, DIGITAL, EXTRA_DIGITAL, EXTRA_INPUTS, MEASURED
 from orcpilot.safety.alarms import Alarm
 

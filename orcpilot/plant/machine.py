@@ -107,7 +107,7 @@ class Sensors(Section):
     meter_refresh_s: PositiveFloat
 
     def noise_pct(self, unit: str) -> float:
-        """Of a reading whose name ends in this unit. A thermometer's is in kelvins instead."""
+        """Of a reading whose name ends in this unit. A transmitter's is in kelvins instead."""
         return {
             "kpa": self.pressure_noise_pct,
             "lpm": self.flow_noise_pct,

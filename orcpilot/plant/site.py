@@ -68,7 +68,7 @@ class User(Login):
 
 
 class Web(_WithFiles):
-    """The `[web]` table: the operators' page."""
+    """The `[web]` table: the HMI."""
 
     host: Text = "127.0.0.1"
     port: Port = 8080

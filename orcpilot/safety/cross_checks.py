@@ -10,15 +10,15 @@ from math import nan
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs
 from orcpilot.safety.lag import follow
-from orcpilot.safety.stuck import StuckThermometer
+from orcpilot.safety.stuck import StuckTransmitter
 
 Values = Mapping[str, float]
 
 
-class ThermometerCheck:
-    """The vapour cannot be hotter than the supply, nor its thermometer rise faster than its lag."""
+class TemperatureCheck:
+    """The vapour cannot be hotter than the supply, nor its transmitter rise faster than its lag."""
 
-    AGREE_K = 2.5  # how far two sound thermometers may differ
+    AGREE_K = 2.5  # how far two sound transmitters may differ
     COOLING_K_S = 0.1  # hot metal keeps the vapour warm for a while after the supply falls
     JUMP_K = 1.5
 
@@ -108,8 +108,8 @@ class CrossChecks:
     TURNING_SPARE = 1.4  # on the pressure ratio at which the expander makes no torque
 
     def __init__(self, plant: Plant) -> None:
-        self._thermometer = ThermometerCheck(plant)
-        self._stuck = StuckThermometer(plant)
+        self._temperature = TemperatureCheck(plant)
+        self._stuck = StuckTransmitter(plant)
         self.power = PowerCheck(plant)
         self._pump = PumpCheck(plant)
         idle_ratio = -plant.tuning.kw_per_outlet_kpa / plant.tuning.kw_per_inlet_kpa
@@ -119,7 +119,7 @@ class CrossChecks:
 
     def update(self, values: Values, outputs: Outputs, step_s: float, settled: bool) -> None:
         through = values["inlet_valve_open"] == values["bypass_valve_closed"] == 1
-        too_hot = self._thermometer.fails(values, outputs, step_s)
+        too_hot = self._temperature.fails(values, outputs, step_s)
         off_power = self.power.fails(values, step_s, settled)
         stuck = self._stuck.fails(values, outputs.pump_ref_hz * through, step_s)
         self.readings_disagree = too_hot or stuck or (off_power and through)

@@ -4,7 +4,7 @@ from math import inf, isfinite
 
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs, Quality
-from orcpilot.safety.facts import LOST_S, Facts
+from orcpilot.safety.process_image import LOST_S, ProcessImage
 
 NEAR_ZERO_SHARE = 0.04  # of rated power: too little to overspeed an unloaded rotor
 
@@ -20,14 +20,14 @@ class Guard:
         self._tripped_s = 0.0
         self._stale_since_s = inf
 
-    def vet(self, wanted: Outputs, facts: Facts, tripped: bool) -> Outputs:
+    def vet(self, wanted: Outputs, image: ProcessImage, tripped: bool) -> Outputs:
         fan_pct = _within(wanted.fan_ref_pct, 100.0)
         # Water pumped into stagnant collectors flashes, and the shock can burst them.
-        collector_run = wanted.collector_run and facts.values["collector_c"] < self._stagnation_c
+        collector_run = wanted.collector_run and image.values["collector_c"] < self._stagnation_c
         if tripped:
-            self._tripped_s += facts.step_s
+            self._tripped_s += image.step_s
             return Outputs(
-                close_contactor=self._must_brake(facts),
+                close_contactor=self._must_brake(image),
                 cooling_run=wanted.cooling_run,
                 reset_drive=wanted.reset_drive,
                 reset_chain=wanted.reset_chain,
@@ -36,14 +36,14 @@ class Guard:
                 dump_heat=wanted.dump_heat,
             )
         self._tripped_s = 0.0
-        before = facts.outputs
-        dry = before.open_inlet or facts.values["superheat_k"] >= self._dry_k
+        before = image.outputs
+        dry = before.open_inlet or image.values["superheat_k"] >= self._dry_k
         # A contactor that is slow to close loses its command once the speed leaves the window.
-        connected = before.close_contactor and facts.values["contactor_closed"] != 0
-        in_step = connected or abs(facts.speed_pct - 100) <= self._window_pct
+        connected = before.close_contactor and image.values["contactor_closed"] != 0
+        in_step = connected or abs(image.speed_pct - 100) <= self._window_pct
         # Vapour may drive the rotor only while its speed is known, or the grid holds it.
-        watched = isfinite(facts.speed_pct) or facts.values["contactor_closed"] == 1
-        late = self._is_only_late(facts) and connected and before.open_inlet
+        watched = isfinite(image.speed_pct) or image.values["contactor_closed"] == 1
+        late = self._is_only_late(image) and connected and before.open_inlet
         open_inlet = wanted.open_inlet and dry and (watched or late)
         return Outputs(
             wanted.pump_run,
@@ -60,21 +60,21 @@ class Guard:
             wanted.dump_heat,
         )
 
-    def _is_only_late(self, facts: Facts) -> bool:
+    def _is_only_late(self, image: ProcessImage) -> bool:
         """After a pause, fresh readings or the trip come in a moment. Shutting and reopening the
         inlet in between would only jolt the machine."""
-        stale = facts.bad.get("speed_rpm") is Quality.STALE
-        self._stale_since_s = min(self._stale_since_s, facts.now_s) if stale else inf
-        return stale and facts.now_s - self._stale_since_s < LOST_S
+        stale = image.bad.get("speed_rpm") is Quality.STALE
+        self._stale_since_s = min(self._stale_since_s, image.now_s) if stale else inf
+        return stale and image.now_s - self._stale_since_s < LOST_S
 
-    def _must_brake(self, facts: Facts) -> bool:
+    def _must_brake(self, image: ProcessImage) -> bool:
         """The grid is the rotor's only brake, so it stays on until nothing drives the rotor.
 
         That takes the inlet valve a fifth of a second, or a few seconds if it has stuck open.
         """
-        values = facts.values
+        values = image.values
         return (
-            facts.outputs.close_contactor
+            image.outputs.close_contactor
             and values["contactor_closed"] == 1  # if unseen, a watchdog may have opened it
             and values["emergency_button"] != 1
             and values["inlet_valve_closed"] != 1

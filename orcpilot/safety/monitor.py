@@ -7,7 +7,7 @@ from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.plant.states import State
 from orcpilot.safety.alarms import Alarm, AlarmList
-from orcpilot.safety.facts import Facts
+from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.table import Protection, protections
 
 _MOST_NAMED = 3
@@ -26,23 +26,23 @@ class Monitor:
         self._since_s: dict[str, float] = {}
         self.alarms = AlarmList()
 
-    def check(self, facts: Facts, state: State, excused: str | None = None) -> None:
+    def check(self, image: ProcessImage, state: State, excused: str | None = None) -> None:
         """An `excused` row blocks a start but does not act."""
-        now_s, alarms = facts.now_s, self.alarms
+        now_s, alarms = image.now_s, self.alarms
         alarms.expire(now_s)
-        true = [row for when, row in self._tests if when(facts)]
+        true = [row for when, row in self._tests if when(image)]
         if not (true or self._true or self._since_s):
             return
         self._true = [row.name for row in true]
         for name in self._since_s:
             row = self._rows[name]
-            if row.until and alarms.is_active(name) and not row.until(facts):
+            if row.until and alarms.is_active(name) and not row.until(image):
                 true.append(row)
         armed = [row for row in true if state in row.armed and row.name != excused]
         self._since_s = {row.name: self._since_s.get(row.name, now_s) for row in armed}
         for row in armed:
             if now_s - self._since_s[row.name] >= row.delay_s:
-                self.raise_(row.name, now_s, _faults(row, facts))
+                self.raise_(row.name, now_s, _faults(row, image))
         self._clear_gone()
 
     def raise_(self, name: str, now_s: float, detail: str = "") -> None:
@@ -69,32 +69,32 @@ class Monitor:
             Alarm(row.name, row.trips, cause, row.remedy, now_s, priority=row.priority)
         )
 
-    def standing(self, facts: Facts) -> dict[str, str]:
+    def standing(self, image: ProcessImage) -> dict[str, str]:
         """The latched trips whose cause is still there, or cannot be seen to have gone."""
         rows = [self._rows[name] for name, _ in self.latched if name in self._true]
         if "bad_reading" in self._true and any(self._rows[n].measured for n, _ in self.latched):
             rows.append(self._rows["bad_reading"])
-        return {row.name: _say(row, _faults(row, facts)) for row in rows}
+        return {row.name: _say(row, _faults(row, image)) for row in rows}
 
     def reset(self) -> None:
         self.latched, self.first_trip = (), None
         self._clear_gone()
 
-    def blockers(self, facts: Facts, *, awaited: bool) -> list[str]:
+    def blockers(self, image: ProcessImage, *, awaited: bool) -> list[str]:
         """What forbids a start: either what a start would wait for, or what refuses it."""
         rows = [self._rows[name] for name in self._true]
-        found = [_say(r, _faults(r, facts)) for r in rows if r.trips and r.awaited == awaited]
-        lost = [name for name in CONDITIONS if name in facts.bad]
+        found = [_say(r, _faults(r, image)) for r in rows if r.trips and r.awaited == awaited]
+        lost = [name for name in CONDITIONS if name in image.bad]
         if lost and not awaited and "bad_reading" not in self._true:
-            found += [f"{name} is {facts.bad[name]}, and a start needs it" for name in lost]
+            found += [f"{name} is {image.bad[name]}, and a start needs it" for name in lost]
         return found
 
     def _clear_gone(self) -> None:
         self.alarms.clear_all_but({*dict(self.latched), *self._since_s})
 
 
-def _faults(row: Protection, facts: Facts) -> str:
-    faults = [f"{name} is {why}" for name, why in facts.bad.items() if name in row.signals]
+def _faults(row: Protection, image: ProcessImage) -> str:
+    faults = [f"{name} is {why}" for name, why in image.bad.items() if name in row.signals]
     if len(faults) > _MOST_NAMED:
         faults[_MOST_NAMED:] = [f"and {len(faults) - _MOST_NAMED} more"]
     return ", ".join(faults)

@@ -1,4 +1,4 @@
-"""Finds a stuck inlet thermometer by what has moved without it.
+"""Finds a stuck inlet transmitter by what has moved without it.
 
 `frozen.py` misses one that is too coarse to jitter, and one whose last digit still flickers.
 """
@@ -13,7 +13,7 @@ from orcpilot.thermo.steady_map import Map
 _WATER = ("hot_in_c", "hot_flow_lpm", "cold_in_c")
 
 
-class StuckThermometer:
+class StuckTransmitter:
     """It may rightly stand still, but not while the pump or the water uses up all the superheat.
 
     The steady map is asked only what has changed since the reading last moved, so a plant need
@@ -28,7 +28,7 @@ class StuckThermometer:
     LEVEL_K, LEVEL_SPARE = 1.5, 0.07  # the second is a share of the feed
     SUPPLY_K = 3.0  # simulated, sound ones have stood still through a fall of up to 2.3 K
     DRY = log(0.5)  # no plant floods on half the feed that floods its model
-    # A water thermometer that moves faster than this has shifted, and the water has not.
+    # A water transmitter that moves faster than this has shifted, and the water has not.
     FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
 
     def __init__(self, plant: Plant) -> None:

@@ -1,1 +1,1 @@
-"""The simulated plant, its emulated devices, and scenarios that run on them."""
+"""The simulated plant: its physics, its instruments and its emulated devices."""

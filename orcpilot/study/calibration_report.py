@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from orcpilot.io import report
+from orcpilot.files import report
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from orcpilot.io import report
+from orcpilot.files import report
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.thermo import grid

@@ -58,8 +58,8 @@ def design(
     paths = [case.pump * delay for case in cases]
     gain, reset_s, rate_s = _feedback(paths, measurement, _FEEDBACK_NOISE * allowed, scan_s)
     sensitivity = 1 / (1 + gain * _pid(reset_s, rate_s) * paths[0])
-    thermometer = (_lag(sensors.temperature_lag_s), sensors.temperature_noise_k)
-    meters = (thermometer, (_lag(0.0), sensors.flow_noise_pct / 100), thermometer)
+    transmitter = (_lag(sensors.temperature_lag_s), sensors.temperature_noise_k)
+    meters = (transmitter, (_lag(0.0), sensors.flow_noise_pct / 100), transmitter)
     leads = [
         _leads(sensitivity, upset, paths[0] * seen, static, ramp_s, noise, budget * allowed, scan_s)
         for upset, (seen, noise), static, ramp_s, budget in zip(

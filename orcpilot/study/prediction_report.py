@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orcpilot.io import report
+from orcpilot.files import report
 from orcpilot.plant.model import Plant
 from orcpilot.study.policy import Policy
 from orcpilot.study.predict import Prediction, predict

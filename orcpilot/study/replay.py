@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from orcpilot.controller.checkpoint import restore
 from orcpilot.controller.messages import ScanResult
 from orcpilot.controller.scan import Controller
-from orcpilot.io import report
-from orcpilot.io.trip_records import Record, curves
+from orcpilot.files import report
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs
+from orcpilot.storage.trip_records import Record, curves
 from orcpilot.thermo.media import media_for
 
 _PANELS = (

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orcpilot.io.tables import Table, read_table
+from orcpilot.files.tables import Table, read_table
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS

@@ -1,1 +1,1 @@
-"""The operators' page, and the Prometheus metrics beside it."""
+"""The HMI, and the Prometheus metrics beside it."""

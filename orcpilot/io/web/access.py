@@ -1,4 +1,4 @@
-"""Who may see the page, and who may command the plant through it."""
+"""Who may see the HMI, and who may command the plant through it."""
 
 import asyncio
 import hmac
@@ -36,7 +36,7 @@ def _is_loopback(host: str) -> bool:
 
 
 class Access:
-    """Raises InputError where the page would be open to the network."""
+    """Raises InputError where the HMI would be open to the network."""
 
     def __init__(self, settings: Web) -> None:
         self.tls = page_tls(settings)
@@ -56,12 +56,12 @@ class Access:
                     f"{SHORTEST_PASSWORD} characters"
                 )
             self._users[user.name] = secret.encode(), Visitor(user.name, user.role == "operator")
-        # A name of its own means that a proxy brings the page onto the network.
+        # A name of its own means that a proxy brings the HMI onto the network.
         if not self._users and (settings.names or not self._local):
             raise InputError(
                 f"web: anyone who can reach {', '.join(settings.names) or settings.host} could "
                 "command the plant. Add a [[web.user]] with a name, a role and a password_file, "
-                "or serve the page on 127.0.0.1 only"
+                "or serve the HMI on 127.0.0.1 only"
             )
 
     async def admit(self, request: web.Request) -> Visitor:

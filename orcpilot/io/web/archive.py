@@ -1,4 +1,4 @@
-"""The page's requests for what is on disk. All of that work is done in threads."""
+"""The HMI's requests for what is on disk. All of that work is done in threads."""
 
 import asyncio
 import re
@@ -13,11 +13,12 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from orcpilot.io import trip_records
-from orcpilot.io.history import reader
-from orcpilot.io.history.schema import open_to_read
+from orcpilot.files.csv_text import BYTE_ORDER_MARK
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.signals import ANALOG
+from orcpilot.storage import trip_records
+from orcpilot.storage.history import reader
+from orcpilot.storage.history.schema import open_to_read
 from orcpilot.thermo.media import Media
 
 Result = TypeVar("Result")
@@ -103,7 +104,7 @@ class Archive:
         )
         response.content_type, response.charset = "text/csv", "utf-8"
         await response.prepare(request)
-        chunk = reader.BYTE_ORDER_MARK
+        chunk = BYTE_ORDER_MARK
         try:
             while chunk:
                 await asyncio.wait_for(response.write(chunk.encode()), STALLED_S)

@@ -6,16 +6,16 @@ from math import isfinite
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from orcpilot.io.desk import Desk
+from orcpilot.io.scan_link import ScanLink
 from orcpilot.plant.states import STATES
 
 
 class Metrics(Collector):
-    def __init__(self, plant_id: str, desk: Desk) -> None:
-        self._id, self._desk = plant_id, desk
+    def __init__(self, plant_id: str, scan: ScanLink) -> None:
+        self._id, self._scan = plant_id, scan
 
     def collect(self) -> Iterator[Metric]:
-        snapshot, timing = self._desk.snapshot, self._desk.timing
+        snapshot, timing = self._scan.snapshot, self._scan.timing
         if snapshot is None:
             return
         gauges = {

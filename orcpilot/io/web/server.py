@@ -1,4 +1,4 @@
-"""Serves the page. It polls, so a slow or silent browser costs the controller nothing."""
+"""Serves the HMI. It polls, so a slow or silent browser costs the controller nothing."""
 
 import asyncio
 import json
@@ -16,7 +16,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from orcpilot.controller.messages import Reply, Snapshot
 from orcpilot.io import payloads
 from orcpilot.io.commands import MAX_BYTES, MAX_LABEL, parse_command
-from orcpilot.io.desk import Desk
+from orcpilot.io.scan_link import ScanLink
 from orcpilot.io.web.access import Access, Visitor
 from orcpilot.io.web.archive import Archive
 from orcpilot.io.web.metrics import Metrics
@@ -47,18 +47,18 @@ class DemoControls(Protocol):
     def change(self, payload: bytes) -> None: ...
 
 
-class Page:
+class HmiServer:
     def __init__(
         self,
         plant: Plant,
-        desk: Desk,
+        scan: ScanLink,
         access: Access,
         folder: Path,
         demo: DemoControls | None = None,
     ) -> None:
-        self._plant, self._desk, self._access, self._demo = plant, desk, access, demo
+        self._plant, self._scan, self._access, self._demo = plant, scan, access, demo
         self._diagram = TsDiagram(plant.fluid)
-        self._metrics = Metrics(plant.id, desk)
+        self._metrics = Metrics(plant.id, scan)
         self._launch = secrets.token_hex(4)  # tells an open page that the plant file may be new
         self._shared = (-_SHARED_S, "")
         self._app = web.Application(middlewares=[self._guard], client_max_size=4 * MAX_BYTES)
@@ -96,14 +96,14 @@ class Page:
                     await site.stop()
                     if not complained:
                         log.error(
-                            "no page on %s:%d (%s); control goes on. Try --http-port",
+                            "no HMI on %s:%d (%s); control goes on. Try --http-port",
                             host,
                             port,
                             error.strerror,
                         )
                     complained = True
                     await asyncio.sleep(RETRY_S)
-            log.info("the page is at %s", site.name)
+            log.info("the HMI is at %s", site.name)
             await asyncio.Event().wait()
         finally:
             await runner.cleanup()
@@ -121,7 +121,7 @@ class Page:
         except (web.HTTPException, ConnectionError):
             raise
         except Exception:
-            log.exception("the page could not answer %r", request.path)
+            log.exception("the HMI could not answer %r", request.path)
             raise
         if isinstance(response, web.Response) and response.content_type == "application/json":
             response.enable_compression()
@@ -148,7 +148,7 @@ class Page:
         )
 
     async def _live(self, _request: web.Request) -> web.Response:
-        if (snapshot := self._desk.snapshot) is None:
+        if (snapshot := self._scan.snapshot) is None:
             raise web.HTTPServiceUnavailable(text="the controller is starting")
         if time.monotonic() - self._shared[0] > _SHARED_S:
             self._shared = time.monotonic(), json.dumps(self._document(snapshot))
@@ -161,11 +161,11 @@ class Page:
             snapshot.counters.net_kwh,
         )
         return {
-            **payloads.telemetry(snapshot, self._desk.timing, now),
+            **payloads.telemetry(snapshot, self._scan.timing, now),
             **payloads.state(snapshot, now),
             "outputs": snapshot.outputs._asdict(),
             "launch": self._launch,
-            "stale": time.monotonic() - self._desk.posted_s > STALE_S,
+            "stale": time.monotonic() - self._scan.posted_s > STALE_S,
             "for_s": round(snapshot.time_s - snapshot.since_s),
             "alarms": payloads.alarms(snapshot, now),
             "shelved": payloads.shelved(snapshot, now),
@@ -181,14 +181,14 @@ class Page:
         parsed = parse_command(await request.read(), datetime.now(UTC))
         answered: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         if isinstance(parsed, Reply):
-            self._desk.reject(parsed, answered.set_result, by)
+            self._scan.reject(parsed, answered.set_result, by)
         else:
-            self._desk.submit(parsed._replace(by=by), answered.set_result)
+            self._scan.submit(parsed._replace(by=by), answered.set_result)
         await asyncio.wait([answered], timeout=REPLY_S)
         if not answered.done():
             raise web.HTTPGatewayTimeout(text="the scan did not answer; watch the state")
         self._shared = (-_SHARED_S, "")
-        blockers = self._desk.snapshot.start_blockers if self._desk.snapshot else ()
+        blockers = self._scan.snapshot.start_blockers if self._scan.snapshot else ()
         return web.json_response({**answered.result()._asdict(), "blockers": blockers})
 
     async def _prometheus(self, _request: web.Request) -> web.Response:

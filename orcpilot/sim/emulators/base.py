@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
-from orcpilot.io.field.registers import pack
-from orcpilot.io.field.requests import RefusedError
+from orcpilot.io.modbus.registers import pack
+from orcpilot.io.modbus.requests import RefusedError
 from orcpilot.plant.errors import InputError
+from orcpilot.plant.io_map.points import RAW_LIMITS, InputPoint, Table
 from orcpilot.plant.model import Plant
-from orcpilot.plant.points import RAW_LIMITS, InputPoint, Table
 from orcpilot.plant.signals import Outputs
 
 BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE, FAILURE = 1, 2, 3, 4

@@ -1,9 +1,9 @@
-"""Three makes of drive, each with its own state machine and its own watchdog."""
+"""Three makes of VFD, each with its own state machine and its own watchdog."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-from orcpilot.io.field.requests import RefusedError
+from orcpilot.io.modbus.requests import RefusedError
 from orcpilot.sim.emulators.base import (
     BAD_ADDRESS,
     FAILURE,

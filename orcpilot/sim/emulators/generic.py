@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from orcpilot.io.field.registers import encoder, pack, unpack
-from orcpilot.io.field.requests import RefusedError
+from orcpilot.io.modbus.registers import encoder, pack, unpack
+from orcpilot.io.modbus.requests import RefusedError
+from orcpilot.plant.io_map.points import Table
+from orcpilot.plant.io_map.profile import CONTROL_KEYS
 from orcpilot.plant.model import Plant
-from orcpilot.plant.points import Table
-from orcpilot.plant.profile import CONTROL_KEYS
 from orcpilot.plant.signals import DRIVE_OUTPUTS
 from orcpilot.sim.emulators.base import BAD_ADDRESS, BAD_VALUE, TABLES, Emulator, Image, Simulated
 
@@ -25,7 +25,7 @@ class Generic(Emulator):
         for block in reads:
             self._fixed[block.table] |= dict.fromkeys(block.addresses, 0)
 
-        # With a profile: every check passes, and a drive takes the steps that the profile expects.
+        # With a profile: every check passes, and a VFD takes the steps that the profile expects.
         settings = {key: getattr(plant.control, key) for key in CONTROL_KEYS} | device.settings
         self._checks = io.checks_of(name)
         for check in self._checks:

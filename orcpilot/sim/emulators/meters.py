@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping
 
-from orcpilot.io.field.requests import RefusedError
+from orcpilot.io.modbus.requests import RefusedError
 from orcpilot.sim.emulators.base import BAD_ADDRESS, Emulator, Image, long
 
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from orcpilot.io.field.requests import RefusedError
-from orcpilot.plant.points import InputPoint
+from orcpilot.io.modbus.requests import RefusedError
+from orcpilot.plant.io_map.points import InputPoint
 from orcpilot.sim.emulators.base import BAD_ADDRESS, BAD_VALUE, FAILURE, Emulator, Image, word
 
 _OPEN_MA = 0.0

@@ -1,4 +1,4 @@
-"""What moves: valves, the drive, the contactor and the rotor, under the hard-wired protection."""
+"""What moves: valves, the VFD, the contactor and the rotor, under the hard-wired protection."""
 
 from orcpilot.sim.physics.state import World
 from orcpilot.thermo.compiled import clamp, jit

@@ -1,0 +1,1 @@
+"""Scenarios, their runners, the generated acceptance suite and its report."""

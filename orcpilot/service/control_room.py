@@ -1,0 +1,93 @@
+"""Everything that faces operators or the disk, gathered so that the scan sees one thing."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from orcpilot.controller.checkpoint import Checkpoints
+from orcpilot.controller.messages import Command, ScanResult
+from orcpilot.controller.scan import Controller
+from orcpilot.io.journal import log_event
+from orcpilot.io.mqtt import home_assistant
+from orcpilot.io.mqtt.link import MqttLink
+from orcpilot.io.web.access import Access
+from orcpilot.io.web.server import DemoControls, HmiServer
+from orcpilot.plant.model import Plant
+from orcpilot.plant.signals import Readings
+from orcpilot.service.command_queue import CommandQueue
+from orcpilot.storage.history.writer import HistoryWriter
+from orcpilot.storage.saved_state import SavedState
+from orcpilot.storage.trip_records import Recorder
+from orcpilot.thermo.media import media_for
+
+log = logging.getLogger(__name__)
+
+FAREWELL_S = 2.0
+
+
+class ControlRoom:
+    """Slow to build, and raises InputError where a password or a certificate cannot be used."""
+
+    def __init__(
+        self, plant: Plant, command_queue: CommandQueue, folder: Path, demo: DemoControls | None
+    ) -> None:
+        self._command_queue = command_queue
+        self._hmi = HmiServer(plant, command_queue, Access(plant.web), folder, demo)
+        announced = [home_assistant.discovery(plant)] if plant.mqtt.home_assistant else []
+        self._link = MqttLink(plant.id, plant.mqtt, command_queue, announced)
+        self._history = HistoryWriter(folder, plant.history.most_mb)
+        media = media_for(plant)
+        self._saved = SavedState(folder)
+        self.controller = Controller(plant, media, self._saved.open())
+        self._recorder = Recorder(
+            folder, plant, Checkpoints(self.controller, Controller(plant, media))
+        )
+        self._second = 0
+        self._broken = False
+
+    @asynccontextmanager
+    async def open(self) -> AsyncIterator[None]:
+        """Operators get a thread and a loop of their own, so that no scan queues behind them."""
+        self._command_queue.listeners += [log_event, self._history.add_event]
+        self._history.start()
+        loop = asyncio.new_event_loop()
+        self._command_queue.relay = loop.call_soon_threadsafe
+        ended = loop.create_future()
+        thread = threading.Thread(
+            target=loop.run_until_complete, args=[self._serve(ended)], name="operators", daemon=True
+        )
+        thread.start()
+        try:
+            yield
+        finally:
+            self._saved.close()
+            loop.call_soon_threadsafe(ended.set_result, None)
+            await asyncio.to_thread(thread.join, 2 * FAREWELL_S)
+            self._history.close()
+            self._recorder.close()
+
+    async def _serve(self, ended: asyncio.Future[None]) -> None:
+        """Not a task group: a failure of one must not end the other."""
+        tasks = [asyncio.create_task(job) for job in (self._link.run(), self._hmi.run())]
+        await ended
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=FAREWELL_S)
+
+    def note(self, readings: Readings, commands: Sequence[Command], result: ScanResult) -> None:
+        """After each scan, once its outputs are on their way. It never waits and never raises."""
+        try:
+            self._saved.keep(self.controller.memory())
+            self._recorder.add(readings, commands, result)
+            if (second := int(time.time())) != self._second:
+                self._second = second
+                self._history.add_values(second, result.snapshot)
+                self.controller.image.storage_failure = self._saved.failure or self._history.failure
+        except Exception:
+            if not self._broken:
+                log.exception("a scan could not be recorded; control goes on")
+            self._broken = True

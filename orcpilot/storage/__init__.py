@@ -1,0 +1,1 @@
+"""The data folder: saved state, history and trip records."""

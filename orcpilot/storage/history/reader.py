@@ -1,0 +1,87 @@
+"""Reads the history. SQLite does the heavy work, and lets go of the interpreter while it does."""
+
+import csv
+import io
+import sqlite3
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from orcpilot.controller.messages import Event
+from orcpilot.files.csv_text import as_text
+from orcpilot.storage.history.schema import COLUMNS, SCALE, TIERS, Tier
+
+MOST_POINTS = 600
+_CHUNK_ROWS = 2000
+_ROW_BUDGET = 40_000  # the most that a trend reads
+
+
+def finest_tier(database: sqlite3.Connection, start: int, least_step_s: float = 0.0) -> Tier:
+    """The finest that reaches back as far as was asked, or as far as there is anything."""
+    oldest = [
+        database.execute(f"SELECT min(time) FROM {tier.table}").fetchone()[0] for tier in TIERS
+    ]
+    for index, tier in enumerate(TIERS[:-1]):
+        first, coarser = oldest[index], zip(TIERS[index + 1 :], oldest[index + 1 :], strict=True)
+        reaches = (
+            first is None
+            or first <= start
+            or all(other is None or first < other + wide.step_s for wide, other in coarser)
+        )
+        if reaches and tier.step_s >= least_step_s:
+            return tier
+    return TIERS[-1]
+
+
+def trend(
+    database: sqlite3.Connection, signals: Sequence[str], start: int, end: int
+) -> list[list[float | None]]:
+    """Times, then one list for each signal: means over even steps, and None in the gaps."""
+    if unknown := set(signals) - set(COLUMNS):
+        raise ValueError(f"no history of {min(unknown)!r}; the signals are {', '.join(COLUMNS)}")
+    tier = finest_tier(database, start, (end - start) / _ROW_BUDGET)
+    step_s = tier.step_s * max(-(-(end - start) // (MOST_POINTS * tier.step_s)), 1)
+    means = ", ".join(f"round(avg({name})) / {SCALE}" for name in signals)
+    rows = database.execute(
+        f"SELECT time / :step * :step, {means} FROM {tier.table} "
+        "WHERE time >= :start AND time <= :end GROUP BY 1 ORDER BY 1",
+        {"step": step_s, "start": start - start % step_s, "end": end},
+    )
+    points: list[Sequence[Any]] = []
+    for row in rows:
+        if points and row[0] - points[-1][0] > max(1.5 * step_s, 3):
+            points.append([points[-1][0] + step_s, *[None] * len(signals)])
+        points.append(row)
+    return [[point[index] for point in points] for index in range(1 + len(signals))]
+
+
+def latest_events(database: sqlite3.Connection, count: int) -> list[Event]:
+    query = "SELECT time, kind, name, text, by FROM events ORDER BY id DESC LIMIT ?"
+    return [Event(*row) for row in database.execute(query, (count,))]
+
+
+def values_csv(database: sqlite3.Connection, tier: Tier, start: int, end: int) -> Iterator[str]:
+    """In chunks, each from a short read of its own, so that a slow reader holds nothing up."""
+    yield ",".join(("time_utc", *COLUMNS)) + "\r\n"
+    cells = " || ',' || ".join(f"coalesce({name} / {SCALE}.0, '')" for name in COLUMNS)
+    query = (
+        "SELECT max(time), group_concat(line, '') FROM ("
+        f"SELECT time, datetime(time, 'unixepoch') || ',' || {cells} || char(13, 10) AS line "
+        f"FROM {tier.table} WHERE time >= ? AND time <= ? ORDER BY time LIMIT {_CHUNK_ROWS})"
+    )
+    start -= start % tier.step_s
+    while (chunk := database.execute(query, (start, end)).fetchone())[0] is not None:
+        start = chunk[0] + 1
+        yield chunk[1]
+
+
+def events_csv(database: sqlite3.Connection, start: int, end: int) -> Iterator[str]:
+    yield "time_utc,kind,name,text,by\r\n"
+    query = "SELECT * FROM events WHERE id > ? AND time >= ? AND time < ? + 1 ORDER BY id LIMIT 100"
+    last = 0
+    while rows := database.execute(query, (last, start, end)).fetchall():
+        last, text = rows[-1][0], io.StringIO()
+        for _, moment, *cells in rows:
+            stamp = datetime.fromtimestamp(moment, UTC).strftime("%Y-%m-%d %H:%M:%S")
+            csv.writer(text).writerow([stamp, *map(as_text, cells)])
+        yield text.getvalue()

@@ -1,0 +1,164 @@
+"""Steps, commands, timeouts and standby, on made-up readings."""
+
+from math import nan
+
+import pytest
+
+from orcpilot.controller.messages import Command
+from orcpilot.fsm.machine import mermaid
+from orcpilot.plant.signals import SAFE
+from orcpilot.plant.states import STATES
+from tests.rigs import ROOT
+from tests.rigs.bench import PLANT, Bench
+
+DOC = ROOT / "docs" / "sequence.md"
+UNTRIPPED = [state for state in STATES if state != "tripped"]
+
+
+@pytest.mark.parametrize("state", UNTRIPPED)
+def test_stop_in_any_state_ends_stopped(state):
+    bench = Bench(state)
+    assert bench.scan("stop")[0].ok
+    bench.reach("stopped", PLANT.sequence.stop_budget_s)
+    bench.run(5)
+    assert (bench.state, bench.outputs, bench.snapshot.alarms) == ("stopped", SAFE, ())
+
+
+@pytest.mark.parametrize("state", UNTRIPPED)
+def test_start_in_any_state_ends_running(state):
+    bench = Bench(state)
+    assert bench.scan("start")[0].ok
+    bench.reach("running")
+
+
+@pytest.mark.parametrize("state", UNTRIPPED)
+def test_emergency_stop_in_any_state_trips(state):
+    bench = Bench(state)
+    bench.scan("emergency_stop")
+    assert not (bench.outputs.open_inlet or bench.outputs.pump_run)
+    bench.scan("stop")
+    assert bench.snapshot.first_trip == "emergency_stop"
+    assert bench.is_safe()
+
+
+@pytest.mark.parametrize(
+    ("state", "forced", "awaited"),
+    [
+        ("cooling_on", {"cold_flow_lpm": 0}, "cooling flow"),
+        ("warming_up", {"expander_in_c": 88}, "dry vapour"),
+        ("running_up", {"speed_rpm": 1000}, "a speed within"),
+        ("synchronising", {"contactor_closed": 0}, "the contactor to close"),
+        ("unloading", {"gross_kw": 20}, "near zero"),
+        ("cooling_down", {"speed_rpm": 500}, "the expander to stop"),
+    ],
+)
+def test_a_step_that_times_out_says_what_it_waited_for(state, forced, awaited):
+    bench = Bench(state)
+    bench.forced |= forced
+    bench.reach("tripped", 500)
+    (alarm,) = bench.snapshot.alarms
+    assert alarm.name == "step_timeout"
+    assert state in alarm.cause and awaited in alarm.cause
+
+
+@pytest.mark.parametrize(
+    ("forced", "reason"),
+    [
+        ({"speed_rpm": 300}, "turning"),
+        ({"hot_in_c": nan}, "hot_in_c"),
+        ({"hot_in_c": 120}, "above"),
+    ],
+)
+def test_a_start_is_refused_with_its_reason(forced, reason):
+    bench = Bench()
+    bench.run(1, **forced)
+    (reply,) = bench.scan("start")
+    assert not reply.ok
+    assert reason in reply.reason
+    bench.forced.clear()
+    bench.run(1)
+    assert bench.state == "stopped"
+
+
+def drop_out(bench):
+    bench.forced["hot_in_c"] = 60
+    bench.reach("standby")
+
+
+def test_a_return_from_standby_needs_more_heat_than_running_on_does():
+    bench = Bench("loading")
+    barely_c = PLANT.limits.hot_in_min_c + 1
+    bench.run(10, hot_in_c=barely_c)
+    assert bench.outputs.close_contactor
+    drop_out(bench)
+    bench.run(2 * PLANT.sequence.min_off_s, hot_in_c=barely_c)
+    assert bench.state == "standby"
+    assert "hot supply" in bench.snapshot.waiting_for
+    bench.forced.clear()
+    bench.reach("loading", 60)
+
+
+def test_standby_keeps_the_minimum_off_time():
+    bench = Bench("loading")
+    short_s = bench.now_s
+    drop_out(bench)
+    bench.run(20, hot_in_c=100)
+    assert "off-time" in bench.snapshot.waiting_for
+    bench.reach("cooling_on")
+    assert bench.now_s - short_s == pytest.approx(PLANT.sequence.min_off_s, abs=5)
+
+
+def test_standby_caps_the_starts_in_an_hour():
+    bench = Bench()
+    bench.scan("start")
+    for _ in range(PLANT.sequence.starts_per_hour):
+        bench.reach("warming_up")
+        drop_out(bench)
+        bench.forced.clear()
+    bench.run(2 * PLANT.sequence.min_off_s)
+    assert "starts an hour" in bench.snapshot.waiting_for
+    bench.now_s = 3590
+    bench.run(5)
+    assert bench.state == "standby"
+    bench.reach("warming_up", 10)
+
+
+def test_too_little_power_ends_in_standby():
+    bench = Bench("loading")
+    bench.forced |= {"gross_kw": 11}
+    bench.reach("running")
+    bench.run(PLANT.sequence.standby_after_s / 2)
+    assert bench.state == "running"
+    bench.reach("unloading", PLANT.sequence.standby_after_s)
+    bench.forced.clear()
+    bench.reach("standby")
+
+
+def test_a_timed_setting_falls_back_and_a_bad_one_changes_nothing():
+    bench = Bench()
+    bench.scan(Command("set", power_limit_kw=40), Command("set", power_limit_kw=20, for_s=5))
+    for bad in ({"superheat_k": 1}, {"superheat_k": nan}, {"for_s": 0}):
+        assert not bench.scan(Command("set", power_limit_kw=30, **bad))[0].ok
+    assert bench.snapshot.power_limit_kw == 20
+    bench.run(5)
+    assert bench.snapshot.power_limit_kw == 40
+
+
+def test_the_documented_diagram_is_the_machine():
+    assert f"```mermaid\n{mermaid()}\n```" in DOC.read_text(encoding="utf-8"), (
+        "docs/sequence.md is out of date. Replace its diagram with the output of: "
+        'python -c "from orcpilot.fsm.machine import mermaid; print(mermaid())"'
+    )
+
+
+def test_every_state_is_documented():
+    text = DOC.read_text(encoding="utf-8")
+    assert [name for name in STATES if f"`{name}`" not in text] == []
+
+
+def test_it_waits_for_water_that_promises_enough_power():
+    bench = Bench(hot_in_c=67, cold_in_c=35)
+    bench.run(5)
+    bench.scan("start")
+    bench.run(5)
+    assert (bench.state, bench.snapshot.waiting_for) == ("standby", "enough heat to make 8.5 kW")

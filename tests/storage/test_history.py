@@ -1,0 +1,199 @@
+"""The history file, its export, and trip records."""
+
+import csv
+import gzip
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from math import nan
+from pathlib import Path
+
+import pytest
+
+from orcpilot.cli import main
+from orcpilot.controller.checkpoint import Checkpoints
+from orcpilot.controller.messages import Command, Event
+from orcpilot.controller.scan import Controller
+from orcpilot.plant.files import plant_document
+from orcpilot.plant.rewrite import rewritten
+from orcpilot.storage.history import reader
+from orcpilot.storage.history.schema import FILE, open_to_read
+from orcpilot.storage.history.writer import HistoryWriter
+from orcpilot.storage.trip_records import Recorder, read_record, records_in
+from orcpilot.thermo.media import media_for
+from tests.rigs import ROOT
+from tests.rigs.bench import PLANT, Bench
+from tests.rigs.plant import plant_in
+
+NOON = 1_900_000_800  # on the hour
+SNAPSHOT = Bench().snapshot
+
+
+def write(folder, seconds, most_mb=300.0, net_kw=lambda second: second % 60):
+    writer = HistoryWriter(folder, most_mb)
+    for count, second in enumerate(seconds, start=1):
+        writer.add_values(
+            second, SNAPSHOT._replace(values=SNAPSHOT.values | {"net_kw": net_kw(second)})
+        )
+        if count % 1000 == 0:
+            writer.write_batch()
+    writer.write_batch(last=True)
+    return writer
+
+
+def query(folder, text):
+    with closing(open_to_read(folder)) as database:
+        return database.execute(text).fetchall()
+
+
+def cli(capsys, *arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    return ended.value.code, "".join(capsys.readouterr())
+
+
+def test_values_roll_up_and_gaps_stay_gaps(tmp_path):
+    write(tmp_path, [*range(NOON, NOON + 120), *range(NOON + 300, NOON + 360)])
+    assert query(tmp_path, "SELECT time, net_kw FROM minutes") == [
+        (NOON + s, 2950) for s in (0, 60, 300)
+    ]
+    assert query(tmp_path, "SELECT time, net_kw FROM hours") == [(NOON, 2950)]
+    with closing(open_to_read(tmp_path)) as database:
+        times, values = reader.trend(database, ["net_kw"], NOON + 118, NOON + 301)
+        assert (times[2], values) == (NOON + 120, [58, 59, None, 0, 1])
+        with pytest.raises(ValueError, match="no history of"):
+            reader.trend(database, ["1); DROP TABLE hours; --"], NOON, NOON + 1)
+
+
+def test_the_cap_drops_the_oldest_seconds_and_keeps_their_means(tmp_path):
+    write(tmp_path, range(NOON, NOON + 20_000))
+    write(tmp_path, [NOON + 20_000], most_mb=0.5)
+    ((count, first),) = query(tmp_path, "SELECT count(*), min(time) FROM seconds")
+    assert 1000 < count < 10_000 and first == NOON + 20_001 - count
+    with closing(open_to_read(tmp_path)) as database:
+        assert reader.finest_tier(database, NOON).table == "minutes"
+        assert reader.trend(database, ["net_kw"], NOON, NOON + 3600)[1][0] == 29.5
+
+
+def test_a_clock_that_jumps_by_years_erases_nothing(tmp_path):
+    for start in (NOON, NOON + 10**9, 1000, NOON):
+        write(tmp_path, range(start, start + 100), net_kw=lambda _, start=start: start % 7)
+    assert query(tmp_path, "SELECT count(*) FROM seconds") == [(300,)]
+
+
+def test_a_damaged_file_is_set_aside_and_what_waited_is_written(tmp_path):
+    (tmp_path / FILE).write_bytes(b"not a database" * 100)
+    writer = write(tmp_path, range(NOON, NOON + 5))
+    assert writer.failure
+    writer.write_batch(last=True)
+    assert (writer.failure, query(tmp_path, "SELECT count(*) FROM seconds")) == ("", [(5,)])
+    assert (tmp_path / f"{FILE}.damaged-1").read_bytes().startswith(b"not a database")
+
+
+def test_a_newer_file_is_left_alone(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE)) as database:
+        database.execute("PRAGMA user_version = 2")
+    before = (tmp_path / FILE).read_bytes()
+    assert "upgrade orcpilot" in write(tmp_path, [NOON]).failure
+    assert (tmp_path / FILE).read_bytes() == before
+
+
+def test_a_kill_in_the_middle_of_writing_corrupts_nothing(tmp_path):
+    program = (
+        "import itertools, pathlib, tests.storage.test_history as t\n"
+        "say = lambda s: s != t.NOON + 2500 or not print(flush=True)\n"
+        "seconds = filter(say, itertools.count(t.NOON))\n"
+        f"t.write(pathlib.Path({str(tmp_path)!r}), seconds)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", program], cwd=ROOT, stdout=subprocess.PIPE
+    ) as writing:
+        writing.stdout.readline()
+        writing.kill()
+    write(tmp_path, [])
+    assert query(tmp_path, "PRAGMA integrity_check") == [("ok",)]
+    assert query(tmp_path, "SELECT count(*) >= 2000 FROM seconds") == [(1,)]
+    assert query(tmp_path, "SELECT max(time) / 60 FROM minutes") == query(
+        tmp_path, "SELECT max(time) / 60 FROM seconds"
+    )
+
+
+def test_export_is_safe_in_a_spreadsheet_and_overwrites_nothing(tmp_path, capsys):
+    writer = write(tmp_path, range(NOON, NOON + 3), net_kw=lambda s: nan if s == NOON else -1.5)
+    writer.add_event(
+        Event(NOON, "command", "start", 'start: "ok", then\nmore', "=cmd|' /C calc'!A0")
+    )
+    writer.write_batch(last=True)
+    values, events = tmp_path / "values.csv", tmp_path / "events.csv"
+    assert cli(capsys, "export", values, "--data-dir", tmp_path)[0] == 0
+    assert cli(capsys, "export", events, "--data-dir", tmp_path, "--events")[0] == 0
+    rows = list(csv.DictReader(values.read_text("utf-8-sig").splitlines()))
+    assert [row["net_kw"] for row in rows] == ["", "-1.5", "-1.5"]
+    assert rows[0]["time_utc"] == "2030-03-17 18:00:00"
+    with events.open(encoding="utf-8-sig", newline="") as file:
+        (event,) = csv.DictReader(file)
+    assert (event["by"][:2], event["text"]) == ("'=", 'start: "ok", then\nmore')
+    later = cli(capsys, "export", "--data-dir", tmp_path, "--since", "2030-03-17T18:00:02")
+    assert len(later[1].splitlines()) == 2
+    for arguments, says in (((values,), "already exists"), (("--since", "soon"), "2030-01-31")):
+        status, said = cli(capsys, "export", *arguments, "--data-dir", tmp_path)
+        assert status == 2 and says in said
+    assert "no history yet" in cli(capsys, "export", "--id", "nobody")[1]
+
+
+@pytest.fixture(scope="module")
+def record(tmp_path_factory):
+    """A source that climbs past its trip, with a command and a lost sensor on the way."""
+    folder, loop = tmp_path_factory.mktemp("data"), plant_in("running")
+    controller, scan = loop.controller, loop.controller.scan
+    recorder = Recorder(folder, PLANT, Checkpoints(controller, Controller(PLANT, media_for(PLANT))))
+
+    class Recorded:
+        def scan(self, now_s, readings, commands):
+            recorder.add(readings, commands, result := scan(now_s, readings, commands))
+            return result
+
+    loop.controller = Recorded()
+    loop.simulator.inject("sensor_open", "cold_out_c")
+    loop.run_for(60)
+    loop.command(Command("set", power_limit_kw=40, by="a test"))
+    loop.run_for(30)
+    loop.simulator.set_conditions({"hot_in_c": 117.0})
+    loop.run_for(25)
+    recorder.close(timeout_s=60)
+    (path,) = records_in(folder)
+    return path
+
+
+def test_a_record_spans_the_trip_and_replays_to_identical_outputs(
+    record, capsys, monkeypatch, tmp_path
+):
+    header, scans = read_record(record)
+    assert header["trip"] == "source_too_hot"
+    assert scans[0].now_s <= header["trip_s"] - 60 and scans[-1].now_s >= header["trip_s"] + 10
+    monkeypatch.chdir(tmp_path)
+    status, said = cli(capsys, "replay", record)
+    assert status == 0 and f"All {len(scans)} scans give identical outputs" in said
+    assert "<svg" in next(tmp_path.glob("*.html")).read_text()
+
+
+def test_a_changed_plant_file_shows_where_the_decisions_differ(
+    record, capsys, monkeypatch, tmp_path
+):
+    monkeypatch.chdir(tmp_path)
+    lenient = rewritten(plant_document("screw-50kw").text, {"trips": {"hot_in_max_c": 120.0}})
+    Path("lenient.toml").write_text(lenient, encoding="utf-8")
+    status, said = cli(capsys, "replay", record, "--plant", "lenient.toml", "--json")
+    found = json.loads(said)
+    assert (status, found["identical"], found["differences"][0]["from_s"]) == (0, False, 0)
+    assert found["replayed_trip"] != "source_too_hot"
+
+
+def test_a_record_that_is_cut_short_or_newer_is_refused(record, capsys, tmp_path):
+    (tmp_path / "cut").write_bytes(record.read_bytes()[:5000])
+    (tmp_path / "new").write_bytes(gzip.compress(b'{"version": 2}'))
+    for name, says in (("cut", "cannot be read as a trip record"), ("new", "upgrade orcpilot")):
+        status, said = cli(capsys, "replay", tmp_path / name)
+        assert status == 2 and says in said
