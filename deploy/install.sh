@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs, upgrades or rolls back orcpilot on Debian or Raspberry Pi OS. See docs/install.md.
+# Installs, upgrades or rolls back orcpilot on Debian or Raspberry Pi OS. See docs/engineer/install.md.
 #
 # Each release gets a venv of its own, and one link says which is in use. That link moves last,
 # so whatever fails before it, the release in use is untouched.

@@ -1,4 +1,7 @@
-"""Runs an air-cooled condenser's fan for the most net power. docs/control.md explains the law."""
+"""Runs an air-cooled condenser's fan for the most net power.
+
+docs/maintainer/control.md explains the law.
+"""
 
 from math import exp, inf, isnan, log
 

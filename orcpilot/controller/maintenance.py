@@ -1,6 +1,7 @@
 """Drives one output of a stopped plant for a short time, to prove its wiring.
 
-Whatever would refuse a test also ends it, on any scan. docs/commissioning.md gives the reasons.
+Whatever would refuse a test also ends it, on any scan.
+docs/engineer/commissioning.md gives the reasons.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """Sets the feed pump. Superheat and each limiter offer a speed, and the slowest wins.
 
-docs/control.md explains the law.
+docs/maintainer/control.md explains the law.
 """
 
 from math import exp, isnan, log, nan

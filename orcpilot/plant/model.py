@@ -1,4 +1,4 @@
-"""The plant file. The bundled files explain each key; docs/plant-file.md explains the tables."""
+"""The plant file as a whole, and the rules between its tables."""
 
 from itertools import pairwise
 from typing import Any, Literal, Self

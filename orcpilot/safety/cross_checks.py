@@ -1,7 +1,7 @@
 """Holds the instruments against each other, and against what was commanded.
 
 Superheat is a difference of two readings, and the regulator will flood the expander to keep a
-wrong one at its setpoint. docs/safety.md says what these checks can and cannot see.
+wrong one at its setpoint. docs/engineer/protection.md says what these checks can and cannot see.
 """
 
 from collections.abc import Mapping

@@ -11,7 +11,7 @@ from orcpilot.plant.states import STATES
 from tests.rigs import ROOT
 from tests.rigs.bench import PLANT, Bench
 
-DOC = ROOT / "docs" / "sequence.md"
+DOC = ROOT / "docs/engineer/sequence.md"
 UNTRIPPED = [state for state in STATES if state != "tripped"]
 
 
@@ -146,7 +146,7 @@ def test_a_timed_setting_falls_back_and_a_bad_one_changes_nothing():
 
 def test_the_documented_diagram_is_the_machine():
     assert f"```mermaid\n{mermaid()}\n```" in DOC.read_text(encoding="utf-8"), (
-        "docs/sequence.md is out of date. Replace its diagram with the output of: "
+        "docs/engineer/sequence.md is out of date. Replace its diagram with the output of: "
         'python -c "from orcpilot.fsm.machine import mermaid; print(mermaid())"'
     )
 

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 
 import pytest
-from test_service import Rig
 
 from orcpilot.io.journal import logging_to_stderr
 from orcpilot.plant.signals import SAFE
+from tests.service.test_service import Rig
 
 
 @pytest.fixture(params=["path", "abstract"])

@@ -61,9 +61,9 @@ def holds(name, plant=PLANT, **changes):
 
 
 def test_the_documented_table_is_the_protection_table():
-    page = (ROOT / "docs/safety.md").read_text("utf-8")
+    page = (ROOT / "docs/engineer/protection.md").read_text("utf-8")
     assert f"\n\n{markdown(PLANT, *BUNDLED)}\n\n" in page, (
-        "docs/safety.md is out of date. Replace its table with the output of: make cause-effect"
+        "the documented table is out of date; replace it with the output of: make cause-effect"
     )
 
 

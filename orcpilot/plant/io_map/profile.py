@@ -1,4 +1,4 @@
-"""A device profile: what one model of VFD, meter or I/O is like. See docs/devices.md."""
+"""A device profile: what one model of VFD, meter or I/O is like. See docs/engineer/devices.md."""
 
 from collections.abc import Iterator, Mapping
 from importlib import resources

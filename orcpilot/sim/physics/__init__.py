@@ -1,1 +1,4 @@
-"""The dynamic plant's equations, compiled by numba. docs/simulator.md describes the model."""
+"""The dynamic plant's equations, compiled by numba.
+
+docs/maintainer/simulator.md describes the model.
+"""

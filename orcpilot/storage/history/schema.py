@@ -1,4 +1,4 @@
-"""The history file's layout. docs/history.md describes it."""
+"""The history file's layout. docs/engineer/history.md describes it."""
 
 import sqlite3
 from pathlib import Path
