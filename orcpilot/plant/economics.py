@@ -12,19 +12,62 @@ LITRES_A_GALLON = 3.785411784
 
 
 class Economics(Section):
-    kwh_per_l: PositiveFloat = 3.7
-    fuel_price_per_l: NonNegativeFloat = 5 / LITRES_A_GALLON
-    days_a_year: float = Field(default=363.0, gt=0, le=366)
-    capital: NonNegativeFloat = 280_349.0
-    upkeep_a_year: NonNegativeFloat = 7_600.0
-    interest_pct: float = Field(default=10.0, ge=0, le=100)
-    co2_kg_per_l: NonNegativeFloat = 2.66
-    nox_g_per_kwh: NonNegativeFloat = 3.5
-    co_g_per_kwh: NonNegativeFloat = 3.5
-    hc_g_per_kwh: NonNegativeFloat = 0.4
-    particulates_g_per_kwh: NonNegativeFloat = 0.1
-    cooling_pump_lpm: list[PositiveFloat] = Field(default=[454.0, 606.0, 757.0], min_length=1)
-    cooling_pump_kw: list[NonNegativeFloat] = Field(default=[1.0, 1.8, 3.4])
+    kwh_per_l: PositiveFloat = Field(
+        default=3.7,
+        description="The electricity that the displaced diesel generator makes from one litre of "
+        "fuel.",
+    )
+    fuel_price_per_l: NonNegativeFloat = Field(
+        default=5 / LITRES_A_GALLON,
+        description="The price of one litre of fuel, delivered to the site.",
+    )
+    days_a_year: float = Field(
+        default=363.0,
+        gt=0,
+        le=366,
+        description="The number of days in a year on which the plant runs.",
+    )
+    capital: NonNegativeFloat = Field(
+        default=280_349.0,
+        description="The installed cost of the plant, from which the payback time is worked out.",
+    )
+    upkeep_a_year: NonNegativeFloat = Field(
+        default=7_600.0,
+        description="The yearly cost of maintenance, which is taken off the savings in the "
+        "payback time.",
+    )
+    interest_pct: float = Field(
+        default=10.0,
+        ge=0,
+        le=100,
+        description="The yearly interest rate for the payback time with interest.",
+    )
+    co2_kg_per_l: NonNegativeFloat = Field(
+        default=2.66, description="The carbon dioxide given off by burning one litre of fuel."
+    )
+    nox_g_per_kwh: NonNegativeFloat = Field(
+        default=3.5, description="The nitrogen oxides that the diesel generator emits for each kWh."
+    )
+    co_g_per_kwh: NonNegativeFloat = Field(
+        default=3.5, description="The carbon monoxide that the diesel generator emits for each kWh."
+    )
+    hc_g_per_kwh: NonNegativeFloat = Field(
+        default=0.4,
+        description="The unburnt hydrocarbons that the diesel generator emits for each kWh.",
+    )
+    particulates_g_per_kwh: NonNegativeFloat = Field(
+        default=0.1, description="The particulates that the diesel generator emits for each kWh."
+    )
+    cooling_pump_lpm: list[PositiveFloat] = Field(
+        default=[454.0, 606.0, 757.0],
+        min_length=1,
+        description="The flows of the cooling pump's power curve, in rising order.",
+    )
+    cooling_pump_kw: list[NonNegativeFloat] = Field(
+        default=[1.0, 1.8, 3.4],
+        description="The cooling pump's electrical power at each of those flows. `orcpilot "
+        "predict` takes it off the net power.",
+    )
 
     @model_validator(mode="after")
     def _pump_is_a_curve(self) -> Self:

@@ -32,13 +32,19 @@ def _bores_m2(tubes: int, bore_mm: float) -> float:
 
 
 class Plate(Section):
-    kind: Literal["plate"] = "plate"
-    area_m2: PositiveFloat
-    plate_width_m: PositiveFloat
-    plate_length_m: PositiveFloat
-    channels: PositiveInt  # on each side
-    channel_mm: PositiveFloat
-    plate_mm: PositiveFloat
+    kind: Literal["plate"] = Field(
+        default="plate", description="This selects a plate heat exchanger."
+    )
+    area_m2: PositiveFloat = Field(description="The total heat-transfer area, from the data sheet.")
+    plate_width_m: PositiveFloat = Field(description="The width of one plate, across the flow.")
+    plate_length_m: PositiveFloat = Field(description="The length of one plate, along the flow.")
+    channels: PositiveInt = Field(
+        description="The number of channels on each side, which is about half the number of plates."
+    )
+    channel_mm: PositiveFloat = Field(description="The gap between two plates.")
+    plate_mm: PositiveFloat = Field(
+        description="The thickness of one plate. It sets the mass of steel that stores heat."
+    )
 
     @property
     def shape(self) -> Shape:
@@ -50,13 +56,21 @@ class Plate(Section):
 class ShellAndTube(Section):
     """Water in the tubes, where they can be cleaned, and the working fluid in the shell."""
 
-    kind: Literal["shell-and-tube"]
-    area_m2: PositiveFloat
-    tubes: PositiveInt  # in each pass
-    bore_mm: PositiveFloat
-    wall_mm: PositiveFloat
-    shell_l: PositiveFloat
-    cross_flow_mm2: PositiveFloat  # between two baffles
+    kind: Literal["shell-and-tube"] = Field(
+        description="This selects a shell-and-tube exchanger, with water in the tubes and the "
+        "working fluid in the shell."
+    )
+    area_m2: PositiveFloat = Field(description="The total heat-transfer area of the tubes.")
+    tubes: PositiveInt = Field(description="The number of tubes in each pass.")
+    bore_mm: PositiveFloat = Field(description="The inside diameter of a tube.")
+    wall_mm: PositiveFloat = Field(description="The thickness of a tube's wall.")
+    shell_l: PositiveFloat = Field(
+        description="The volume of the shell that the working fluid can fill."
+    )
+    cross_flow_mm2: PositiveFloat = Field(
+        description="The free area through which the working fluid crosses the tubes between two "
+        "baffles."
+    )
 
     @property
     def shape(self) -> Shape:
@@ -73,19 +87,51 @@ class ShellAndTube(Section):
 class FinnedTube(Section):
     """An air-cooled condenser. `cold_in_c` is the air, and `cold_flow_lpm` its flow at full fan."""
 
-    kind: Literal["finned-tube"]
-    area_m2: PositiveFloat  # on the air's side
-    fin_ratio: float = Field(ge=1, le=60)  # of that area to the tubes' inner one
-    tubes: PositiveInt  # side by side
-    bore_mm: PositiveFloat
-    gap_mm: PositiveFloat  # between fins
-    free_area_m2: PositiveFloat  # that the air passes through
-    air_factor: PositiveFloat  # on heat_transfer.water_nusselt, with the fins' efficiency
-    aluminium_kg: PositiveFloat
-    fan_kw: PositiveFloat  # at full speed
-    fan_ramp_s: PositiveFloat
-    fan_min_pct: float = Field(gt=0, lt=100)
-    draught_pct: float = Field(gt=0, lt=100)  # of the full flow, with the fan off
+    kind: Literal["finned-tube"] = Field(
+        description="This selects an air-cooled condenser with a fan. It needs the output "
+        "`fan_ref_pct`."
+    )
+    area_m2: PositiveFloat = Field(
+        description="The heat-transfer area on the air's side, fins included."
+    )
+    fin_ratio: float = Field(
+        ge=1,
+        le=60,
+        description="The area on the air's side divided by the inner area of the tubes.",
+    )
+    tubes: PositiveInt = Field(
+        description="The number of tubes that carry the working fluid side by side."
+    )
+    bore_mm: PositiveFloat = Field(description="The inside diameter of a tube.")
+    gap_mm: PositiveFloat = Field(description="The gap between two fins.")
+    free_area_m2: PositiveFloat = Field(description="The open area through which the air passes.")
+    air_factor: PositiveFloat = Field(
+        description="A multiplier on `machine.heat_transfer.water_nusselt` for the air's side. It "
+        "includes the fins' efficiency."
+    )
+    aluminium_kg: PositiveFloat = Field(
+        description="The mass of the fins and tubes, which store heat."
+    )
+    fan_kw: PositiveFloat = Field(
+        description="The electrical power of all fans at full speed. It falls with the cube of "
+        "the speed."
+    )
+    fan_ramp_s: PositiveFloat = Field(
+        description="The time that the fan takes from rest to full speed. The `fan_no_flow` alarm "
+        "waits twice as long."
+    )
+    fan_min_pct: float = Field(
+        gt=0,
+        lt=100,
+        description="The lowest speed at which the fan may run. The controller stops it rather "
+        "than run it slower.",
+    )
+    draught_pct: float = Field(
+        gt=0,
+        lt=100,
+        description="The natural draught with the fan stopped, as a share of the air flow at full "
+        "speed.",
+    )
 
     @property
     def shape(self) -> Shape:

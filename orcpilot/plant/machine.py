@@ -16,8 +16,16 @@ MOST_CELLS = 96
 
 
 class Water(Section):
-    liquid: Literal["water", "propylene-glycol", "ethylene-glycol"] = "water"
-    glycol_pct: float = Field(default=0.0, ge=0, le=60)
+    liquid: Literal["water", "propylene-glycol", "ethylene-glycol"] = Field(
+        default="water", description="The liquid that the loop is filled with."
+    )
+    glycol_pct: float = Field(
+        default=0.0,
+        ge=0,
+        le=60,
+        description="The share of glycol by mass. It must be 0 for water, and above 0 for a "
+        "glycol.",
+    )
 
     @model_validator(mode="after")
     def _glycol_has_a_strength(self) -> Self:
@@ -30,81 +38,200 @@ AIR = Water.model_construct(liquid="air")  # only a finned condenser selects it
 
 
 class HeatTransfer(Section):
-    """Each `_nusselt` is the C of Nu = C·Re^0.7·Pr^(1/3)."""
-
-    water_nusselt: PositiveFloat
-    liquid_nusselt: PositiveFloat
-    vapour_nusselt: PositiveFloat
-    boiling_factor: PositiveFloat  # on Cooper's nucleate boiling
-    condensing_w_m2_k: PositiveFloat  # at the rated flow
-    loss_pct: float = Field(ge=0, le=30)
-    flooded_condenser_pct: float = Field(gt=0, le=50)
+    water_nusselt: PositiveFloat = Field(
+        description="The constant C in Nu = C·Re^0.7·Pr^(1/3) for the water's side."
+    )
+    liquid_nusselt: PositiveFloat = Field(
+        description="The constant C in Nu = C·Re^0.7·Pr^(1/3) for the working fluid as a liquid."
+    )
+    vapour_nusselt: PositiveFloat = Field(
+        description="The constant C in Nu = C·Re^0.7·Pr^(1/3) for the working fluid as a vapour."
+    )
+    boiling_factor: PositiveFloat = Field(
+        description="A multiplier on Cooper's correlation for nucleate boiling. With 1, the "
+        "correlation is used as published."
+    )
+    condensing_w_m2_k: PositiveFloat = Field(
+        description="The heat-transfer coefficient of the condensing fluid at `ratings.flow_kg_s`."
+    )
+    loss_pct: float = Field(
+        ge=0,
+        le=30,
+        description="The share of the heat taken from the hot water that is lost to the "
+        "surroundings.",
+    )
+    flooded_condenser_pct: float = Field(
+        gt=0,
+        le=50,
+        description="The share of the condenser's area that lies under liquid and subcools it.",
+    )
 
 
 class Volumetric(Section):
     """A screw, a scroll or a piston."""
 
-    kind: Literal["volumetric"] = "volumetric"
-    displacement_l: PositiveFloat
-    volume_ratio: float = Field(ge=1, le=12)
-    port_mm2: PositiveFloat
-    leak_mm2: PositiveFloat
-    friction_nm: NonNegativeFloat
-    mechanical_efficiency: Efficiency
+    kind: Literal["volumetric"] = Field(
+        default="volumetric", description="This selects a screw, scroll or piston expander."
+    )
+    displacement_l: PositiveFloat = Field(
+        description="The volume of inlet vapour that the expander takes in for each turn of the "
+        "generator's shaft."
+    )
+    volume_ratio: float = Field(
+        ge=1,
+        le=12,
+        description="The built-in volume ratio, which is a chamber's volume at the exhaust "
+        "divided by its volume when the inlet port closes.",
+    )
+    port_mm2: PositiveFloat = Field(
+        description="The effective flow area of the inlet port. A smaller one throttles the "
+        "vapour more."
+    )
+    leak_mm2: PositiveFloat = Field(
+        description="The effective flow area of all internal leaks from inlet to exhaust."
+    )
+    friction_nm: NonNegativeFloat = Field(
+        description="The constant friction torque at the generator's shaft."
+    )
+    mechanical_efficiency: Efficiency = Field(
+        description="The fraction of the vapour's torque that reaches the shaft, before "
+        "`friction_nm` is taken off."
+    )
 
 
 class Impulse(Section):
     """One stage behind a choked nozzle. Unloaded, it runs away to twice its best speed."""
 
-    kind: Literal["impulse"]
-    nozzle_mm2: PositiveFloat
-    blade_m_s: PositiveFloat  # at the generator's synchronous speed
-    efficiency: Efficiency  # isentropic, at its best speed
-    friction_nm: NonNegativeFloat  # at the generator's shaft
-    mechanical_efficiency: Efficiency
+    kind: Literal["impulse"] = Field(
+        description="This selects a single-stage impulse turbine with a choked nozzle."
+    )
+    nozzle_mm2: PositiveFloat = Field(
+        description="The total throat area of the nozzles, which sets the flow at a given pressure."
+    )
+    blade_m_s: PositiveFloat = Field(
+        description="The speed of the blades when the generator turns at synchronous speed."
+    )
+    efficiency: Efficiency = Field(
+        description="The turbine's isentropic efficiency at its best speed, as a fraction."
+    )
+    friction_nm: NonNegativeFloat = Field(
+        description="The constant friction torque at the generator's shaft."
+    )
+    mechanical_efficiency: Efficiency = Field(
+        description="The fraction of the vapour's torque that reaches the generator's shaft, "
+        "before `friction_nm` is taken off."
+    )
 
 
 class Generator(Section):
-    efficiency: Efficiency
-    inertia_kg_m2: PositiveFloat
-    contactor_s: PositiveFloat
+    efficiency: Efficiency = Field(
+        description="The generator's electrical power as a fraction of its shaft power."
+    )
+    inertia_kg_m2: PositiveFloat = Field(
+        description="The moment of inertia of everything that turns, referred to the generator's "
+        "shaft. With the inlet valve's closing time, it decides the overspeed when the load is "
+        "lost."
+    )
+    contactor_s: PositiveFloat = Field(
+        description="The time that the contactor takes to close or open. The controller sends its "
+        "close command this much early."
+    )
 
 
 class Pump(Section):
-    displacement_l_s_hz: PositiveFloat
-    slip_l_s_mpa: NonNegativeFloat
-    work_factor: float = Field(ge=1)
-    fixed_work_j_kg: NonNegativeFloat
-    ramp_hz_s: PositiveFloat
-    lag_s: PositiveFloat
-    suction_head_m: NonNegativeFloat
-    npsh_m: PositiveFloat  # needed at full speed
+    displacement_l_s_hz: PositiveFloat = Field(
+        description="The flow that the pump delivers for each hertz of its VFD, with no pressure "
+        "across it."
+    )
+    slip_l_s_mpa: NonNegativeFloat = Field(
+        description="The flow that the pump loses to internal leakage for each MPa across it."
+    )
+    work_factor: float = Field(
+        ge=1,
+        description="The pump's electrical work as a multiple of the ideal hydraulic work, before "
+        "`fixed_work_j_kg` is added.",
+    )
+    fixed_work_j_kg: NonNegativeFloat = Field(
+        description="The electrical work for each kilogram pumped that does not depend on pressure."
+    )
+    ramp_hz_s: PositiveFloat = Field(
+        description="The acceleration and deceleration rate set in the VFD. The regulator never "
+        "moves its reference faster."
+    )
+    lag_s: PositiveFloat = Field(
+        description="The time constant with which the pump's flow follows the VFD's frequency."
+    )
+    suction_head_m: NonNegativeFloat = Field(
+        description="The height of the liquid level above the pump's inlet. The controller uses "
+        "it to judge whether the pump is primed."
+    )
+    npsh_m: PositiveFloat = Field(
+        description="The net positive suction head (NPSH) that the pump needs at "
+        "`ratings.pump_max_hz`."
+    )
 
 
 class Valves(Section):
-    inlet_mm2: PositiveFloat
-    bypass_mm2: PositiveFloat
-    fall_safe_s: PositiveFloat
-    powered_s: PositiveFloat
-    hot_stroke_s: PositiveFloat
-    hot_spring_s: PositiveFloat
+    inlet_mm2: PositiveFloat = Field(description="The effective flow area of the open inlet valve.")
+    bypass_mm2: PositiveFloat = Field(
+        description="The effective flow area of the open bypass valve. It should pass about as "
+        "much as the expander does."
+    )
+    fall_safe_s: PositiveFloat = Field(
+        description="The time in which the inlet valve closes and the bypass valve opens once "
+        "de-energised. Measure it on the plant, because it decides the overspeed when the load is "
+        "lost."
+    )
+    powered_s: PositiveFloat = Field(
+        description="The time in which the inlet valve opens and the bypass valve closes once "
+        "energised."
+    )
+    hot_stroke_s: PositiveFloat = Field(
+        description="The time that the hot-water valve's actuator takes for a full stroke. The "
+        "`hot_valve_stuck` alarm waits 1.5 times as long."
+    )
+    hot_spring_s: PositiveFloat = Field(
+        description="The time in which the hot-water valve's spring closes it from fully open."
+    )
 
 
 class Piping(Section):
-    charge_kg: PositiveFloat
-    vapour_line_l: PositiveFloat
-    receiver_l: PositiveFloat  # with the exhaust line
-    suction_line_l: PositiveFloat
+    charge_kg: PositiveFloat = Field(description="The total mass of working fluid in the plant.")
+    vapour_line_l: PositiveFloat = Field(
+        description="The volume of the pipe from the evaporator to the inlet and bypass valves."
+    )
+    receiver_l: PositiveFloat = Field(
+        description="The volume of the liquid receiver and the expander's exhaust line together."
+    )
+    suction_line_l: PositiveFloat = Field(
+        description="The volume of the pipe from the receiver to the feed pump."
+    )
 
 
 class Sensors(Section):
-    temperature_lag_s: NonNegativeFloat
-    temperature_noise_k: NonNegativeFloat
-    pressure_noise_pct: NonNegativeFloat
-    flow_noise_pct: NonNegativeFloat
-    power_noise_pct: NonNegativeFloat
-    speed_noise_pct: NonNegativeFloat
-    meter_refresh_s: PositiveFloat
+    temperature_lag_s: NonNegativeFloat = Field(
+        description="The time constant of the temperature transmitters in their thermowells. The "
+        "controller compensates for it, so it must be close to the real one."
+    )
+    temperature_noise_k: NonNegativeFloat = Field(
+        description="The standard deviation of a temperature reading."
+    )
+    pressure_noise_pct: NonNegativeFloat = Field(
+        description="The standard deviation of a pressure reading, as a share of the reading."
+    )
+    flow_noise_pct: NonNegativeFloat = Field(
+        description="The standard deviation of a flow reading, as a share of the reading."
+    )
+    power_noise_pct: NonNegativeFloat = Field(
+        description="The standard deviation of a power reading, as a share of the reading."
+    )
+    speed_noise_pct: NonNegativeFloat = Field(
+        description="The standard deviation of the speed reading, as a share of the reading."
+    )
+    meter_refresh_s: PositiveFloat = Field(
+        description="How often the power meter renews its value. It must be no less than the "
+        "`refresh_s` of the meter's profile."
+    )
 
     def noise_pct(self, unit: str) -> float:
         """Of a reading whose name ends in this unit. A transmitter's is in kelvins instead."""
@@ -119,14 +246,29 @@ class Sensors(Section):
 class Chain(Section):
     """The hard-wired protection."""
 
-    speed_pct: float = Field(gt=100)
-    pressure_kpa: PositiveFloat
-    relief_kpa: PositiveFloat
+    speed_pct: float = Field(
+        gt=100,
+        description="The setting of the overspeed relay, as a share of synchronous speed. It must "
+        "be above both software speed trips.",
+    )
+    pressure_kpa: PositiveFloat = Field(
+        description="The setting of the high-pressure switch on the evaporator. It must be above "
+        "`trips.expander_in_kpa`."
+    )
+    relief_kpa: PositiveFloat = Field(
+        description="The pressure at which the relief valve lifts. It must be above `pressure_kpa`."
+    )
 
 
 class Numerics(Section):
-    cells: int = Field(default=24, ge=6, le=MOST_CELLS)
-    step_s: float = Field(default=0.01, ge=0.001, le=0.02)
+    cells: int = Field(
+        default=24,
+        ge=6,
+        le=MOST_CELLS,
+        description="The number of finite volumes along the preheater and evaporator together. "
+        "The condenser gets about a third as many. More are slower and more exact.",
+    )
+    step_s: float = Field(default=0.01, ge=0.001, le=0.02, description="The simulator's time step.")
 
 
 def _usually(kind: str) -> BeforeValidator:
@@ -141,23 +283,60 @@ Heater = Annotated[Plate | ShellAndTube, _BY_KIND, _usually("plate")]
 
 
 class Machine(Section):
-    # With no source, the supply is whatever the conditions say.
-    source: Annotated[EngineJacket | SolarField, _BY_KIND] | None = None
-    hot_water: Water = Water()
-    cold_water: Water = Water()
-    preheater: Heater | None = None
-    evaporator: Heater
-    regenerator: Plate | None = None
-    condenser: Annotated[Plate | ShellAndTube | FinnedTube, _BY_KIND, _usually("plate")]
-    heat_transfer: HeatTransfer
-    expander: Annotated[Volumetric | Impulse, _BY_KIND, _usually("volumetric")]
-    generator: Generator
-    pump: Pump
-    valves: Valves
-    piping: Piping
-    sensors: Sensors
-    chain: Chain
-    numerics: Numerics = Numerics()
+    source: Annotated[EngineJacket | SolarField, _BY_KIND] | None = Field(
+        default=None,
+        description="A heat source that can run short. Without this table, the simulated supply "
+        "holds its temperature whatever the plant takes.",
+    )
+    hot_water: Water = Field(
+        default=Water(),
+        description="The liquid in the hot loop. The controller uses it to work out `heat_in_kw`.",
+    )
+    cold_water: Water = Field(
+        default=Water(),
+        description="The liquid in the cooling loop. Leave this table out for an air-cooled "
+        "condenser.",
+    )
+    preheater: Heater | None = Field(
+        default=None,
+        description="The exchanger that warms the liquid before the evaporator, if there is a "
+        "separate one.",
+    )
+    evaporator: Heater = Field(
+        description="The exchanger in which the hot water boils and superheats the working fluid."
+    )
+    regenerator: Plate | None = Field(
+        default=None,
+        description="The exchanger in which the expander's exhaust warms the feed pump's liquid, "
+        "if there is one.",
+    )
+    condenser: Annotated[Plate | ShellAndTube | FinnedTube, _BY_KIND, _usually("plate")] = Field(
+        description="The exchanger in which the cooling water or the air condenses the exhaust."
+    )
+    heat_transfer: HeatTransfer = Field(
+        description="The heat-transfer constants of all the exchangers. Start from a bundled "
+        "plant's, and fit them to measurements with `orcpilot calibrate`."
+    )
+    expander: Annotated[Volumetric | Impulse, _BY_KIND, _usually("volumetric")] = Field(
+        description="The machine that turns the vapour's pressure into shaft power."
+    )
+    generator: Generator = Field(description="The induction generator and its contactor.")
+    pump: Pump = Field(description="The positive-displacement feed pump and its VFD.")
+    valves: Valves = Field(
+        description="The expander's inlet and bypass valves, and the three-way hot-water valve."
+    )
+    piping: Piping = Field(
+        description="The charge of working fluid, and the volumes outside the exchangers."
+    )
+    sensors: Sensors = Field(
+        description="The lag and noise of the instruments. The simulator adds them to its "
+        "readings, and `orcpilot tune` allows for them."
+    )
+    chain: Chain = Field(
+        description="The settings of the hard-wired safety chain and the relief valve. They "
+        "record what is set in the hardware; changing them here changes no device."
+    )
+    numerics: Numerics = Field(default=Numerics(), description="The resolution of the simulator.")
 
     @property
     def fan(self) -> FinnedTube | None:

@@ -73,28 +73,101 @@ _ORDERS = (
 
 
 class Plant(Section):
-    version: Literal[1]
-    id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")
-    title: str = Field(min_length=1, max_length=200)
-    fluid: str = Field(min_length=1, max_length=60)
-    design: Design
-    ratings: Ratings
-    superheat: Superheat
-    limits: Limits
-    trips: Trips
-    sequence: Sequence
-    collector: Collector | None = None
-    cycle: Cycle | None = None
-    tuning: Tuning
-    machine: Machine
-    factory: Factory | None = None
-    tested: Tested = Tested()
-    economics: Economics = Economics()
-    control: Control = Control()
-    mqtt: Mqtt = Mqtt()
-    web: Web = Web()
-    history: History = History()
-    io: Wiring
+    version: Literal[1] = Field(
+        description="The version of the file's format. A file of a later version is refused."
+    )
+    id: str = Field(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$",
+        description="The plant's short name. Its MQTT topics are under `orc/ID/` and its data "
+        "folder is named after it, so give each plant its own and do not change it later.",
+    )
+    title: str = Field(
+        min_length=1,
+        max_length=200,
+        description="The plant's name as operators see it on the HMI and in reports.",
+    )
+    fluid: str = Field(
+        min_length=1,
+        max_length=60,
+        description="The working fluid, by its name in CoolProp, such as `R245fa`. It must be a "
+        "pure fluid, because a mixture has no single boiling point to measure superheat from.",
+    )
+    design: Design = Field(
+        description="The usual conditions of the heat source and the cooling. Design checks, "
+        "tuning and simulations start from them."
+    )
+    ratings: Ratings = Field(
+        description="The nameplate figures of the generator and the feed pump."
+    )
+    superheat: Superheat = Field(
+        description="The range of the superheat setpoint. Superheat is how far the vapour at the "
+        "expander's inlet is above its boiling point. The five values must rise in the order "
+        "shown."
+    )
+    limits: Limits = Field(
+        description="The limits that the controller steers by. Reaching one reduces the load or "
+        "puts the plant in standby, and is not a fault."
+    )
+    trips: Trips = Field(
+        description="The software trip levels. Passing one stops the plant until it is reset."
+    )
+    sequence: Sequence = Field(
+        description="The timers and conditions of the start, stop and standby sequence. A step "
+        "that outlasts its timeout trips the plant on `step_timeout`."
+    )
+    collector: Collector | None = Field(
+        default=None,
+        description="How a solar field's pump and heat dump are run. Give this table when the "
+        "heat source is of kind `solar`, and only then.",
+    )
+    cycle: Cycle | None = Field(
+        default=None,
+        description="The cycle as its designer drew it, which `orcpilot check` works through. It "
+        "has no part in control. Without it, the check uses the point where the steady model "
+        "settles.",
+    )
+    tuning: Tuning = Field(
+        description="The regulator's gains and its map of the plant. `orcpilot tune` writes this "
+        "table from the model, so run that after changing `[machine]` rather than editing it."
+    )
+    machine: Machine = Field(
+        description="The hardware, as the simulator and the steady model see it. The controller "
+        "also uses the valve and contactor times, the pump's ramp and the sensors' lags, so those "
+        "must be the real plant's."
+    )
+    factory: Factory | None = Field(
+        default=None,
+        description="The maker's own control, for comparisons with `--policy factory`. It sets an "
+        "inlet pressure in atmospheres, which is the sum of four terms of the form factor × "
+        "x^exponent. It has no part in control.",
+    )
+    tested: Tested = Field(
+        default=Tested(),
+        description="The ranges measured on the real unit. `orcpilot calibrate` keeps the model "
+        "inside those that are given. They have no part in control.",
+    )
+    economics: Economics = Field(
+        default=Economics(),
+        description="The prices and factors from which savings are worked out, where the plant "
+        "displaces a diesel generator. Use one currency throughout. The defaults are those "
+        "published for Tok, Alaska, in US dollars.",
+    )
+    control: Control = Field(
+        default=Control(),
+        description="The timing of the scan and of the bus watchdogs. The three values must rise "
+        "in the order shown.",
+    )
+    mqtt: Mqtt = Field(
+        default=Mqtt(),
+        description="The MQTT broker through which SCADA systems and `orcpilot ctl` reach the "
+        "plant.",
+    )
+    web: Web = Field(default=Web(), description="The web server of the HMI.")
+    history: History = Field(
+        default=History(),
+        description="The historian, which stores trends and events in the data folder.",
+    )
+    io: Wiring = Field(description="The I/O map, which says where each signal is on Modbus.")
 
     @property
     def conditions(self) -> dict[str, float]:

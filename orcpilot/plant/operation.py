@@ -6,20 +6,54 @@ from orcpilot.plant.section import Section
 
 
 class Ratings(Section):
-    gross_kw: PositiveFloat
-    flow_kg_s: PositiveFloat
-    synchronous_rpm: PositiveFloat
-    slip_pct: float = Field(ge=0.2, le=6)
-    pump_min_hz: PositiveFloat
-    pump_max_hz: PositiveFloat
+    gross_kw: PositiveFloat = Field(
+        description="The generator's rated electrical power. The power limiter holds the plant at "
+        "or below it, and no operator can set a higher limit."
+    )
+    flow_kg_s: PositiveFloat = Field(
+        description="The flow of working fluid at rated power. The models scale their "
+        "heat-transfer coefficients from it."
+    )
+    synchronous_rpm: PositiveFloat = Field(
+        description="The generator's synchronous speed on this grid, such as 1500 for four poles "
+        "at 50 Hz. Every speed in per cent is a share of it."
+    )
+    slip_pct: float = Field(
+        ge=0.2,
+        le=6,
+        description="How far above synchronous speed the generator turns at rated power. The "
+        "`grid_loss` trip is armed from 0.5 % above that speed.",
+    )
+    pump_min_hz: PositiveFloat = Field(
+        description="The lowest frequency at which the feed pump may run. The plant warms up at "
+        "this frequency, and goes to standby if even this is too much for the heat."
+    )
+    pump_max_hz: PositiveFloat = Field(
+        description="The highest frequency that is ever sent to the feed pump's VFD."
+    )
 
 
 class Superheat(Section):
-    min_k: PositiveFloat
-    seek_min_k: PositiveFloat
-    default_k: PositiveFloat
-    seek_max_k: PositiveFloat
-    max_k: PositiveFloat
+    min_k: PositiveFloat = Field(
+        description="The lowest setpoint that an operator may enter. Set it above the superheat "
+        "at which droplets reach the expander, and above `trips.superheat_k`."
+    )
+    seek_min_k: PositiveFloat = Field(
+        description="The lowest setpoint that the controller chooses by itself. It settles here "
+        "while the heat source is steady."
+    )
+    default_k: PositiveFloat = Field(
+        description="The setpoint at which the plant loads, and from which the automatic setpoint "
+        "starts."
+    )
+    seek_max_k: PositiveFloat = Field(
+        description="The highest setpoint that the controller chooses for an unsteady heat source "
+        "or a lost supply reading."
+    )
+    max_k: PositiveFloat = Field(
+        description="The highest setpoint that an operator may enter. It also caps the rise that "
+        "the controller makes when it suspects droplets."
+    )
 
     @property
     def drained_k(self) -> float:
@@ -30,59 +64,189 @@ class Superheat(Section):
 class Limits(Section):
     """What the controller steers by. Meeting one of these is no fault."""
 
-    min_net_kw: NonNegativeFloat
-    hot_in_min_c: float
-    expander_in_kpa: PositiveFloat
-    hot_out_min_c: float | None = None
-    expander_out_kpa: PositiveFloat | None = None  # the plant derates to stay below this
-    expander_out_min_kpa: PositiveFloat | None = None  # a fan slows or stops to stay above this
-    subcooling_k: NonNegativeFloat = 1.0  # and to keep this much
-    vacuum_kpa: PositiveFloat | None = None  # warns of a condenser below this
+    min_net_kw: NonNegativeFloat = Field(
+        description="The least net power worth running for. Below it for "
+        "`sequence.standby_after_s`, the plant goes to standby. It is also the lowest power limit "
+        "that an operator may set."
+    )
+    hot_in_min_c: float = Field(
+        description="The coldest hot supply on which the plant runs. It goes to standby 0.5 K "
+        "below this, and starts again 2 K above it."
+    )
+    expander_in_kpa: PositiveFloat = Field(
+        description="The evaporator pressure that the pressure limiter holds by slowing the feed "
+        "pump. It must be below `trips.expander_in_kpa`."
+    )
+    hot_out_min_c: float | None = Field(
+        default=None,
+        description="The coldest return that the heat source accepts. The plant reduces its load "
+        "to stay about 2.5 K above it. Leave it out if there is no such limit.",
+    )
+    expander_out_kpa: PositiveFloat | None = Field(
+        default=None,
+        description="The condenser pressure that the plant reduces its load to stay below, as on "
+        "a hot day. Leave it out for no such limiter.",
+    )
+    expander_out_min_kpa: PositiveFloat | None = Field(
+        default=None,
+        description="The condenser pressure that the fan slows or stops to stay above, as in "
+        "winter. It acts only on an air-cooled plant.",
+    )
+    subcooling_k: NonNegativeFloat = Field(
+        default=1.0,
+        description="The least subcooling at the feed pump, which the fan slows to keep. It acts "
+        "only on an air-cooled plant.",
+    )
+    vacuum_kpa: PositiveFloat | None = Field(
+        default=None,
+        description="The condenser pressure below which the `condenser_vacuum` alarm warns that "
+        "air could leak in. Give the site's air pressure, or leave it out for no alarm.",
+    )
 
 
 class Collector(Section):
     """How a solar field is run."""
 
-    on_k: PositiveFloat  # of the collectors above the tank
-    off_k: PositiveFloat
-    dump_c: PositiveFloat
-    tank_max_c: PositiveFloat
-    stagnation_c: PositiveFloat
+    on_k: PositiveFloat = Field(
+        description="The collector pump starts when the collectors are this much warmer than the "
+        "tank."
+    )
+    off_k: PositiveFloat = Field(
+        description="The collector pump stops when the collectors are less than this much warmer "
+        "than the tank. It must be below `on_k`."
+    )
+    dump_c: PositiveFloat = Field(
+        description="The tank temperature above which the heat dump runs. It stops again 2 K lower."
+    )
+    tank_max_c: PositiveFloat = Field(
+        description="The tank temperature at which the collector pump stops. It must lie between "
+        "`dump_c` and `trips.hot_in_max_c`."
+    )
+    stagnation_c: PositiveFloat = Field(
+        description="The collector temperature above which their pump is held off and an alarm is "
+        "raised. It must lie between `tank_max_c` and `machine.source.steam_c`."
+    )
 
 
 class Trips(Section):
-    speed_connected_pct: float
-    speed_run_up_pct: float
-    gross_kw: PositiveFloat
-    reverse_kw: PositiveFloat
-    expander_in_kpa: PositiveFloat
-    expander_out_kpa: PositiveFloat
-    superheat_k: PositiveFloat
+    speed_connected_pct: float = Field(
+        description="The `overspeed` trip level while the contactor is closed, as a share of "
+        "synchronous speed. It must be above 100 plus the larger of `ratings.slip_pct` and "
+        "`sequence.sync_window_pct`, and below `machine.chain.speed_pct`."
+    )
+    speed_run_up_pct: float = Field(
+        description="The `overspeed` trip level while the contactor is open, as in the run-up. It "
+        "has the same bounds as `speed_connected_pct`."
+    )
+    gross_kw: PositiveFloat = Field(
+        description="The generator power above which the plant trips on `overpower`. It must be "
+        "above `ratings.gross_kw`."
+    )
+    reverse_kw: PositiveFloat = Field(
+        description="The power drawn from the grid above which the plant trips on "
+        "`reverse_power`. Give it as a positive number."
+    )
+    expander_in_kpa: PositiveFloat = Field(
+        description="The evaporator pressure above which the plant trips on `high_pressure`. It "
+        "must lie between `limits.expander_in_kpa` and `machine.chain.pressure_kpa`."
+    )
+    expander_out_kpa: PositiveFloat = Field(
+        description="The condenser pressure above which the plant trips on "
+        "`high_condenser_pressure`. An alarm warns at 90 % of it."
+    )
+    superheat_k: PositiveFloat = Field(
+        description="The superheat below which the plant trips on `low_superheat`. The inlet "
+        "valve is also interlocked against opening below it."
+    )
     # The models span -40 to 220 °C, and the acceptance suite goes a little past each trip.
-    hot_in_max_c: float = Field(le=215)
-    cold_in_min_c: float = Field(ge=-38)
-    cold_in_max_c: float
-    hot_flow_lpm: PositiveFloat
-    cold_flow_lpm: PositiveFloat
+    hot_in_max_c: float = Field(
+        le=215,
+        description="The hot supply temperature above which the plant trips on `source_too_hot`.",
+    )
+    cold_in_min_c: float = Field(
+        ge=-38,
+        description="The cooling supply temperature below which the plant trips on "
+        "`cooling_too_cold`. Set it to keep the coolant from freezing.",
+    )
+    cold_in_max_c: float = Field(
+        description="The cooling supply temperature above which the plant trips on "
+        "`cooling_too_warm`."
+    )
+    hot_flow_lpm: PositiveFloat = Field(
+        description="The hot flow below which the plant trips on `hot_flow_lost`. A flow that is "
+        "falling fast towards it trips early."
+    )
+    cold_flow_lpm: PositiveFloat = Field(
+        description="The cooling flow below which the plant trips on `cold_flow_lost`. A start "
+        "waits for 10 % more than this. With a fan, it must be no more than 80 % of the natural "
+        "draught."
+    )
 
 
 class Sequence(Section):
-    sync_window_pct: float = Field(gt=0, le=5)
-    dry_k: PositiveFloat
-    dry_s: PositiveFloat
-    cooling_timeout_s: PositiveFloat
-    warm_up_timeout_s: PositiveFloat
-    run_up_timeout_s: PositiveFloat
-    loading_timeout_s: PositiveFloat
-    unloading_timeout_s: PositiveFloat
-    cool_down_s: PositiveFloat
-    valve_timeout_s: PositiveFloat
-    contactor_timeout_s: PositiveFloat
-    standby_after_s: PositiveFloat
-    restart_margin_kw: PositiveFloat
-    min_off_s: NonNegativeFloat
-    starts_per_hour: PositiveInt
-    resume: bool = False
+    sync_window_pct: float = Field(
+        gt=0,
+        le=5,
+        description="The contactor closes only while the speed is within this share of "
+        "synchronous speed, above or below.",
+    )
+    dry_k: PositiveFloat = Field(
+        description="The superheat that ends the warm-up and lets the inlet valve open. It must "
+        "be above `trips.superheat_k`."
+    )
+    dry_s: PositiveFloat = Field(
+        description="How long the superheat must stay at or above `dry_k` before the inlet valve "
+        "opens."
+    )
+    cooling_timeout_s: PositiveFloat = Field(
+        description="The longest wait for cooling flow after the cooling has been started."
+    )
+    warm_up_timeout_s: PositiveFloat = Field(
+        description="The longest wait for dry vapour. Allow for the hot-water valve's stroke and "
+        "for heating a cold evaporator."
+    )
+    run_up_timeout_s: PositiveFloat = Field(
+        description="The longest time for the expander to reach synchronous speed. A stop allows "
+        "this long again, after `cool_down_s`, for it to come to rest."
+    )
+    loading_timeout_s: PositiveFloat = Field(
+        description="The longest time from closing the contactor until the feed pump reaches its "
+        "working speed."
+    )
+    unloading_timeout_s: PositiveFloat = Field(
+        description="The longest time for the power to fall near zero in a stop. It also limits "
+        "how long the contactor stays closed to brake the rotor after a trip."
+    )
+    cool_down_s: PositiveFloat = Field(
+        description="How long the cooling runs on after a stop or a trip."
+    )
+    valve_timeout_s: PositiveFloat = Field(
+        description="The longest time for the inlet or bypass valve to reach its limit switch "
+        "before the plant trips. It must be above `machine.valves.powered_s`."
+    )
+    contactor_timeout_s: PositiveFloat = Field(
+        description="The longest time for the contactor's auxiliary contact to follow its "
+        "command. It must be above `machine.generator.contactor_s`."
+    )
+    standby_after_s: PositiveFloat = Field(
+        description="How long the net power may stay below `limits.min_net_kw` before the plant "
+        "goes to standby."
+    )
+    restart_margin_kw: PositiveFloat = Field(
+        description="The plant starts again from standby only when the predicted net power is "
+        "this much above `limits.min_net_kw`. Raise it if the plant starts and stops too often."
+    )
+    min_off_s: NonNegativeFloat = Field(
+        description="The least time between running short of heat and the next automatic start."
+    )
+    starts_per_hour: PositiveInt = Field(
+        description="The most starts in any hour. A further one waits in standby."
+    )
+    resume: bool = Field(
+        default=False,
+        description="If true, a plant that was started and not tripped starts again by itself "
+        "after a power cut or a crash. Set it only where an unattended start is safe.",
+    )
 
     @property
     def stop_budget_s(self) -> float:
@@ -92,6 +256,21 @@ class Sequence(Section):
 
 
 class Control(Section):
-    scan_s: float = Field(default=0.02, ge=0.01, le=0.1)
-    stale_s: PositiveFloat = 0.5
-    watchdog_s: PositiveFloat = 1.0
+    scan_s: float = Field(
+        default=0.02,
+        ge=0.01,
+        le=0.1,
+        description="The scan period, in which the controller reads its inputs, checks every "
+        "protection and sets its outputs once.",
+    )
+    stale_s: PositiveFloat = Field(
+        default=0.5,
+        description="How long a reading may be overdue, beyond its device's `period_s`, before it "
+        "counts as lost.",
+    )
+    watchdog_s: PositiveFloat = Field(
+        default=1.0,
+        description="The time without writes after which the remote I/O and the VFD must drop "
+        "their outputs. Set the devices' own watchdogs between `stale_s` and this. The controller "
+        "repeats its outputs five times in this time.",
+    )

@@ -1,6 +1,6 @@
 """What is known of a real unit: how its maker ran it, and the ranges seen in its tests."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -11,11 +11,13 @@ Term = Annotated[list[float], Field(min_length=2, max_length=2)]  # a factor and
 
 
 class Spans(Section):
+    SPANS: ClassVar[tuple[str, ...]]  # the keys that hold a lowest and a highest value
+
     @model_validator(mode="after")
     def _spans_rise(self) -> Self:
-        for name, field in type(self).model_fields.items():
+        for name in self.SPANS:
             span = getattr(self, name)
-            if field.description == "span" and span and span[0] >= span[1]:
+            if span and span[0] >= span[1]:
                 raise ValueError(f"{name} must be [lowest, highest]; swap or correct the two")
         return self
 
@@ -23,24 +25,78 @@ class Spans(Section):
 class Factory(Spans):
     """The maker's control: an inlet pressure in atmospheres, as a sum of four power laws."""
 
-    hot_flow: Term  # of the hot flow over 10 kg/s
-    hot_in: Term  # of the hot supply over 273.15 K
-    cold_in: Term  # of the cooling supply over 273.15 K
-    boiling: Term  # of the fluid's boiling pressure at the hot supply, in atmospheres
-    hot_in_c: Span = Field(description="span")
-    hot_flow_lpm: Span = Field(description="span")
-    gross_kw: PositiveFloat
-    min_superheat_k: PositiveFloat
+    SPANS = ("hot_in_c", "hot_flow_lpm")
+
+    hot_flow: Term = Field(
+        description="The factor and exponent of the term in which x is the hot flow divided by 10 "
+        "kg/s."
+    )
+    hot_in: Term = Field(
+        description="The factor and exponent of the term in which x is the hot supply's absolute "
+        "temperature divided by 273.15 K."
+    )
+    cold_in: Term = Field(
+        description="The factor and exponent of the term in which x is the cooling supply's "
+        "absolute temperature divided by 273.15 K."
+    )
+    boiling: Term = Field(
+        description="The factor and exponent of the term in which x is the fluid's boiling "
+        "pressure at the hot supply's temperature, in atmospheres."
+    )
+    hot_in_c: Span = Field(
+        description="The lowest and highest hot supply for which the schedule holds. Beyond them, "
+        "the nearer end is used."
+    )
+    hot_flow_lpm: Span = Field(
+        description="The lowest and highest hot flow for which the schedule holds. Beyond them, "
+        "the nearer end is used."
+    )
+    gross_kw: PositiveFloat = Field(
+        description="The generator power to which the maker's control limits the plant."
+    )
+    min_superheat_k: PositiveFloat = Field(
+        description="The superheat below which the maker's control slows the pump rather than "
+        "follow its schedule."
+    )
 
 
 class Tested(Spans):
     """`orcpilot calibrate` keeps the model inside whichever of these are given."""
 
-    expander_in_kpa: Span | None = Field(default=None, description="span")
-    expander_out_kpa: Span | None = Field(default=None, description="span")
-    mass_flow_kg_s: Span | None = Field(default=None, description="span")
-    superheat_k: Span | None = Field(default=None, description="span")
-    condensing_w_m2_k: Span | None = Field(default=None, description="span")
-    # Electrical work as a polynomial in isentropic work, highest power first; both over the scale.
-    expander_work: list[float] | None = Field(default=None, min_length=2, max_length=8)
-    expander_work_scale_kj_kg: PositiveFloat = 1.0
+    SPANS = (
+        "expander_in_kpa",
+        "expander_out_kpa",
+        "mass_flow_kg_s",
+        "superheat_k",
+        "condensing_w_m2_k",
+    )
+
+    expander_in_kpa: Span | None = Field(
+        default=None,
+        description="The lowest and highest evaporator pressure measured. The factory schedule is "
+        "also held inside them.",
+    )
+    expander_out_kpa: Span | None = Field(
+        default=None, description="The lowest and highest condenser pressure measured."
+    )
+    mass_flow_kg_s: Span | None = Field(
+        default=None, description="The lowest and highest flow of working fluid measured."
+    )
+    superheat_k: Span | None = Field(
+        default=None, description="The lowest and highest superheat measured."
+    )
+    condensing_w_m2_k: Span | None = Field(
+        default=None,
+        description="The lowest and highest condensing heat-transfer coefficient measured.",
+    )
+    expander_work: list[float] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=8,
+        description="The expander's measured electrical work as a polynomial in its isentropic "
+        "work, highest power first. Both works are divided by the scale below.",
+    )
+    expander_work_scale_kj_kg: PositiveFloat = Field(
+        default=1.0,
+        description="The specific work by which both sides of `expander_work` are divided.",
+    )

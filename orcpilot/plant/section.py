@@ -4,6 +4,9 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Section(BaseModel):
-    """Strict, so that a misspelt key or a quoted number is an error and never a default."""
+    """Strict, so that a misspelt key or a quoted number is an error and never a default.
+
+    Each field needs a description, from which `make docs` writes the reference of keys.
+    """
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)

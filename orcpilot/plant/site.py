@@ -21,8 +21,15 @@ class _WithFiles(Section):
 class Login(_WithFiles):
     """A password never stands in the plant file, which gets copied and shared."""
 
-    password_file: Text | None = None
-    password_env: Text | None = None
+    password_file: Text | None = Field(
+        default=None,
+        description="The file that holds the password, relative to the plant file's folder.",
+    )
+    password_env: Text | None = Field(
+        default=None,
+        description="The environment variable that holds the password. Give this or "
+        "`password_file`, not both.",
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -34,16 +41,46 @@ class Login(_WithFiles):
 class Mqtt(Login):
     """The `[mqtt]` table: the operators' broker."""
 
-    host: Text = "127.0.0.1"
-    port: Port = 1883
-    protocol: Literal["auto", "3.1.1"] = "auto"  # auto offers MQTT 5 first
-    username: Text | None = None
-    tls: bool = False
-    ca_file: Text | None = None
-    cert_file: Text | None = None
-    key_file: Text | None = None
-    home_assistant: bool = True
-    discovery_prefix: str = Field(default="homeassistant", pattern=r"^[\w-]+(/[\w-]+)*$")
+    host: Text = Field(default="127.0.0.1", description="The broker's name or address.")
+    port: Port = Field(
+        default=1883, description="The broker's TCP port, which is usually 8883 with TLS."
+    )
+    protocol: Literal["auto", "3.1.1"] = Field(
+        default="auto",
+        description="The MQTT version. With `auto`, MQTT 5 is offered first and 3.1.1 is the "
+        "fallback.",
+    )
+    username: Text | None = Field(
+        default=None,
+        description="The name with which the controller logs in to the broker. A password needs "
+        "one.",
+    )
+    tls: bool = Field(
+        default=False,
+        description="If true, the connection is encrypted and the broker's certificate is checked.",
+    )
+    ca_file: Text | None = Field(
+        default=None,
+        description="The certificate of the authority that signed the broker's. Without it, the "
+        "system's authorities are trusted. It needs `tls = true`.",
+    )
+    cert_file: Text | None = Field(
+        default=None,
+        description="The controller's client certificate, if the broker asks for one. It needs "
+        "`tls = true`.",
+    )
+    key_file: Text | None = Field(
+        default=None, description="The private key of `cert_file`, unless that file holds it."
+    )
+    home_assistant: bool = Field(
+        default=True,
+        description="If true, the plant announces itself to Home Assistant by MQTT discovery.",
+    )
+    discovery_prefix: str = Field(
+        default="homeassistant",
+        pattern=r"^[\w-]+(/[\w-]+)*$",
+        description="The topic under which Home Assistant looks for discovery messages.",
+    )
 
     @model_validator(mode="after")
     def _keys_belong_together(self) -> Self:
@@ -57,8 +94,13 @@ class Mqtt(Login):
 
 
 class User(Login):
-    name: str = Field(pattern=r"^[\w.@-]{1,64}$")
-    role: Literal["viewer", "operator"]
+    name: str = Field(
+        pattern=r"^[\w.@-]{1,64}$",
+        description="The user's login name, which the event list records with each command.",
+    )
+    role: Literal["viewer", "operator"] = Field(
+        description="A viewer can only look. An operator can also send commands."
+    )
 
     @model_validator(mode="after")
     def _has_a_password(self) -> Self:
@@ -70,12 +112,30 @@ class User(Login):
 class Web(_WithFiles):
     """The `[web]` table: the HMI."""
 
-    host: Text = "127.0.0.1"
-    port: Port = 8080
-    names: list[Text] = Field(default=[])  # by which browsers reach it, besides its addresses
-    cert_file: Text | None = None
-    key_file: Text | None = None
-    user: list[User] = Field(default=[])
+    host: Text = Field(
+        default="127.0.0.1",
+        description="The address on which the HMI listens. Any but a loopback address needs at "
+        "least one `[[web.user]]`.",
+    )
+    port: Port = Field(default=8080, description="The TCP port on which the HMI listens.")
+    names: list[Text] = Field(
+        default=[],
+        description="The host names by which browsers reach the HMI, besides the computer's own "
+        "name and addresses. Giving any needs a `[[web.user]]`.",
+    )
+    cert_file: Text | None = Field(
+        default=None,
+        description="The server's certificate, relative to the plant file's folder. With it, the "
+        "HMI is served over HTTPS.",
+    )
+    key_file: Text | None = Field(
+        default=None, description="The private key of `cert_file`, unless that file holds it."
+    )
+    user: list[User] = Field(
+        default=[],
+        description="One table for each login to the HMI, with a password of 8 characters or "
+        "more. Once there is a user, every page needs a login.",
+    )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -91,4 +151,9 @@ class Web(_WithFiles):
 
 
 class History(Section):
-    most_mb: float = Field(default=300.0, ge=10)
+    most_mb: float = Field(
+        default=300.0,
+        ge=10,
+        description="The largest size of the history database. Beyond it, the oldest one-second "
+        "values are deleted first, and then the oldest one-minute values.",
+    )

@@ -13,11 +13,23 @@ class EngineJacket(Section):
     Its radiator keeps the supply down to `hot_in_c`; when the plant takes more, the supply sinks.
     """
 
-    kind: Literal["engine-jacket"]
-    loop_m3: PositiveFloat
-    design_load_pct: float = Field(ge=0, le=120)
-    load_pct: list[NonNegativeFloat] = Field(min_length=2)
-    heat_kw: list[NonNegativeFloat]
+    kind: Literal["engine-jacket"] = Field(
+        description="This selects an engine's jacket-water loop. Its radiator keeps the supply "
+        "down to `design.hot_in_c`, and the supply cools when the plant takes more heat than the "
+        "engine gives."
+    )
+    loop_m3: PositiveFloat = Field(
+        description="The volume of water in the loop, which rides through a short lack of heat."
+    )
+    design_load_pct: float = Field(
+        ge=0, le=120, description="The engine's usual load, as a share of its rating."
+    )
+    load_pct: list[NonNegativeFloat] = Field(
+        min_length=2, description="The engine loads of the heat curve, in rising order."
+    )
+    heat_kw: list[NonNegativeFloat] = Field(
+        description="The heat that the engine gives to the loop at each of those loads."
+    )
 
     @property
     def conditions(self) -> dict[str, float]:
@@ -31,11 +43,25 @@ class EngineJacket(Section):
 
 
 class Collectors(Section):
-    area_m2: PositiveFloat
-    optical_efficiency: float = Field(gt=0, le=1)
-    loss_w_m2_k: PositiveFloat
-    design_irradiance_w_m2: float = Field(gt=0, le=1400)
-    design_air_c: float = Field(ge=-40, le=60)
+    area_m2: PositiveFloat = Field(
+        description="The total collector area to which the efficiency figures refer."
+    )
+    optical_efficiency: float = Field(
+        gt=0,
+        le=1,
+        description="The fraction of the sunlight that is collected when the collectors are at "
+        "the air's temperature.",
+    )
+    loss_w_m2_k: PositiveFloat = Field(
+        description="The collectors' heat loss for each kelvin above the air, which data sheets "
+        "call a1."
+    )
+    design_irradiance_w_m2: float = Field(
+        gt=0, le=1400, description="The sunlight on the collectors' plane at the design point."
+    )
+    design_air_c: float = Field(
+        ge=-40, le=60, description="The air temperature at the design point."
+    )
 
     def design_kw(self, water_c: float) -> float:
         gained_w_m2 = self.optical_efficiency * self.design_irradiance_w_m2
@@ -46,13 +72,26 @@ class Collectors(Section):
 class SolarField(Collectors):
     """Collectors that heat a stirred tank. `hot_in_c` sets the tank, which then drifts freely."""
 
-    kind: Literal["solar"]
-    capacity_kj_m2_k: PositiveFloat
-    flow_lpm: PositiveFloat
-    steam_c: PositiveFloat  # pumping into collectors this hot lifts their relief valve
-    tank_m3: PositiveFloat
-    tank_loss_w_k: NonNegativeFloat
-    dump_w_k: NonNegativeFloat  # a cooler for heat that nothing else takes
+    kind: Literal["solar"] = Field(
+        description="This selects solar collectors that heat a stirred tank. It needs "
+        "`[collector]`, the input `collector_c`, and the outputs `collector_run` and `dump_heat`."
+    )
+    capacity_kj_m2_k: PositiveFloat = Field(
+        description="The heat capacity of the filled collectors for each square metre."
+    )
+    flow_lpm: PositiveFloat = Field(description="The flow of the collector pump.")
+    steam_c: PositiveFloat = Field(
+        description="The collector temperature above which pumping water into them would lift "
+        "their relief valve."
+    )
+    tank_m3: PositiveFloat = Field(description="The volume of the hot-water tank.")
+    tank_loss_w_k: NonNegativeFloat = Field(
+        description="The tank's heat loss for each kelvin above the air."
+    )
+    dump_w_k: NonNegativeFloat = Field(
+        description="The heat that the dump cooler removes for each kelvin that the tank is above "
+        "the air."
+    )
 
     @property
     def conditions(self) -> dict[str, float]:

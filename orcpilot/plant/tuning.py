@@ -28,14 +28,30 @@ def bend_kpa(in_kpa: float, out_kpa: float, usual_ratio: float) -> float:
 class SteadyMap(Section):
     """The steady model in a form that the scan can afford: polynomials in the water conditions."""
 
-    hot_in_c: Span
-    hot_flow_lpm: Span
-    cold_in_c: Span
-    cold_flow_lpm: Span
-    superheat_k: list[float] = Field(min_length=2)
-    log_pump_hz: list[Surface]  # one for each superheat
-    net_kw: Surface
-    least_efficiency: PositiveFloat  # net power over heat, at the least power worth running for
+    hot_in_c: Span = Field(description="The lowest and highest hot supply that the map covers.")
+    hot_flow_lpm: Span = Field(description="The lowest and highest hot flow that the map covers.")
+    cold_in_c: Span = Field(
+        description="The lowest and highest cooling supply that the map covers."
+    )
+    cold_flow_lpm: Span = Field(
+        description="The lowest and highest cooling flow that the map covers."
+    )
+    superheat_k: list[float] = Field(
+        min_length=2,
+        description="The superheats at which the pump's speed is mapped, in rising order.",
+    )
+    log_pump_hz: list[Surface] = Field(
+        description="For each of those superheats, the coefficients of a polynomial for the "
+        "natural logarithm of the pump frequency that holds it."
+    )
+    net_kw: Surface = Field(
+        description="The coefficients of a polynomial for the net power. A plant in standby uses "
+        "it to decide whether a start is worthwhile."
+    )
+    least_efficiency: PositiveFloat = Field(
+        description="The net power as a fraction of the heat, at the least power worth running "
+        "for. It predicts the power where the return temperature limits the heat."
+    )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -51,30 +67,49 @@ class SteadyMap(Section):
 
 
 class Loop(Section):
-    """Gains on logarithms: a gain of 2 answers an error of 1 % with 2 % of pump speed."""
-
-    gain: PositiveFloat
-    reset_s: float = Field(ge=0.5)
-    rate_s: NonNegativeFloat
-    hot_in: Leads
-    hot_flow: Leads
-    cold_in: Leads
+    gain: PositiveFloat = Field(
+        description="The proportional gain, on logarithms: a gain of 2 answers an error of 1 % "
+        "with 2 % of pump speed."
+    )
+    reset_s: float = Field(
+        ge=0.5, description="The integral time. A longer one removes an offset more slowly."
+    )
+    rate_s: NonNegativeFloat = Field(
+        description="The derivative time. With 0, the loop is a PI controller."
+    )
+    hot_in: Leads = Field(
+        description="The feed-forward gains on the hot supply's change over about the last 1, 3 "
+        "and 10 s, as a fraction of pump speed for each kelvin."
+    )
+    hot_flow: Leads = Field(
+        description="The feed-forward gains on the hot flow's relative change over about the last "
+        "1, 3 and 10 s."
+    )
+    cold_in: Leads = Field(
+        description="The feed-forward gains on the cooling supply's change over about the last 1, "
+        "3 and 10 s, as a fraction of pump speed for each kelvin."
+    )
 
 
 class SuperheatLoop(Loop):
-    pump_hz: PositiveFloat
+    pump_hz: PositiveFloat = Field(description="The pump frequency at which these gains apply.")
 
 
 class LimiterLoop(Loop):
-    superheat_k: PositiveFloat
+    superheat_k: PositiveFloat = Field(description="The superheat at which these gains apply.")
 
 
 class FanSchedule(Section):
     """How far above the air the condenser should run for the most net power."""
 
-    air_c: list[float] = Field(min_length=2)
-    approach_k: list[PositiveFloat]
-    reset_s: PositiveFloat
+    air_c: list[float] = Field(
+        min_length=2, description="The air temperatures of the schedule, in rising order."
+    )
+    approach_k: list[PositiveFloat] = Field(
+        description="How far above each of those air temperatures the fan holds the condensing "
+        "temperature."
+    )
+    reset_s: PositiveFloat = Field(description="The integral time of the fan's PI controller.")
 
     @model_validator(mode="after")
     def _is_a_curve(self) -> Self:
@@ -84,18 +119,57 @@ class FanSchedule(Section):
 
 
 class Tuning(Section):
-    loading_hz_s: PositiveFloat
-    unloading_hz_s: PositiveFloat
-    kpa_per_hz: PositiveFloat
-    hz_per_kw: PositiveFloat
-    kw_per_inlet_kpa: PositiveFloat
-    kw_per_outlet_kpa: float
-    pressure_ratio: PositiveFloat = 1.0  # at which those two slopes hold
-    bend_kw_per_kpa: float = 0.0
-    fan: FanSchedule | None = None
-    map: SteadyMap
-    superheat: list[SuperheatLoop] = Field(min_length=1)
-    limiter: list[LimiterLoop] = Field(min_length=1)
+    loading_hz_s: PositiveFloat = Field(
+        description="The fastest rise of the pump's frequency while the plant loads. The run-up "
+        "uses half of it."
+    )
+    unloading_hz_s: PositiveFloat = Field(
+        description="The rate at which the pump's frequency falls in an orderly stop."
+    )
+    kpa_per_hz: PositiveFloat = Field(
+        description="The evaporator pressure that each hertz of the pump makes at full load. The "
+        "`pump_no_flow` trip compares the real pressure with it."
+    )
+    hz_per_kw: PositiveFloat = Field(
+        description="The change of pump frequency for each kW of generator power. It moves the "
+        "pump straight towards a new power limit."
+    )
+    kw_per_inlet_kpa: PositiveFloat = Field(
+        description="The change of generator power with evaporator pressure. With the next three "
+        "keys, it estimates the power before the meter shows it, and cross-checks the meter."
+    )
+    kw_per_outlet_kpa: float = Field(
+        description="The change of generator power with condenser pressure, which is normally "
+        "negative."
+    )
+    pressure_ratio: PositiveFloat = Field(
+        default=1.0,
+        description="The ratio of evaporator to condenser pressure at which those two slopes hold.",
+    )
+    bend_kw_per_kpa: float = Field(
+        default=0.0,
+        description="The curvature of the power estimate away from that ratio. It matters for a "
+        "turbine, and is near 0 for a volumetric expander.",
+    )
+    fan: FanSchedule | None = Field(
+        default=None,
+        description="The condensing temperature that leaves the most power after the fan's own. "
+        "Without this table, a fan runs at full speed.",
+    )
+    map: SteadyMap = Field(
+        description="The steady model as polynomials in the four water conditions, for "
+        "feed-forward and for predicting power. Beyond a span, its nearer end is used."
+    )
+    superheat: list[SuperheatLoop] = Field(
+        min_length=1,
+        description="The gain schedule of the superheat PID, in order of rising `pump_hz`. Gains "
+        "are interpolated between the tables.",
+    )
+    limiter: list[LimiterLoop] = Field(
+        min_length=1,
+        description="The gain schedule of the PID that all limiters share, in order of rising "
+        "`superheat_k`. Gains are interpolated between the tables.",
+    )
 
     def implied_kw(self, in_kpa: float, out_kpa: float) -> float:
         """Gross power from the two pressures, less a constant."""

@@ -22,13 +22,43 @@ _FOREIGN = {"tcp": ("path", "baud", "parity", "stop_bits"), "rtu": ("host", "por
 class Bus(Section):
     """One `[io.bus.NAME]` table: a way to reach devices."""
 
-    kind: Literal["tcp", "rtu", "gateway", "rtu_over_tcp"] = "tcp"
-    host: str = ""
-    port: int = Field(default=502, ge=1, le=65535)
-    path: str = Field(default="", min_length=1, pattern=r"^[^\x00]*$")
-    baud: int = Field(default=19200, ge=1200, le=1_000_000)
-    parity: Literal["none", "even", "odd"] = "even"
-    stop_bits: Literal[1, 2] = 1
+    kind: Literal["tcp", "rtu", "gateway", "rtu_over_tcp"] = Field(
+        default="tcp",
+        description="The transport. `tcp` is Modbus TCP, and `rtu` is a serial port of this "
+        "computer. `gateway` is a serial line behind a Modbus TCP gateway, and `rtu_over_tcp` is "
+        "one behind a server that passes RTU frames unchanged.",
+    )
+    host: str = Field(
+        default="",
+        description="The name or address of the device or gateway, which every kind but `rtu` "
+        "requires. Prefer an address, which needs no name server.",
+    )
+    port: int = Field(
+        default=502,
+        ge=1,
+        le=65535,
+        description="The TCP port of the device or gateway. It is refused for `rtu`.",
+    )
+    path: str = Field(
+        default="",
+        min_length=1,
+        pattern=r"^[^\x00]*$",
+        description="The serial port, which `rtu` requires. Prefer its name in "
+        "`/dev/serial/by-id`, which survives replugging.",
+    )
+    baud: int = Field(
+        default=19200,
+        ge=1200,
+        le=1_000_000,
+        description="The speed of the serial line, which every kind but `tcp` requires. Behind a "
+        "gateway, this and the next two keys serve only to work out the timing.",
+    )
+    parity: Literal["none", "even", "odd"] = Field(
+        default="even", description="The parity of the serial line, which `rtu` requires."
+    )
+    stop_bits: Literal[1, 2] = Field(
+        default=1, description="The number of stop bits on the serial line."
+    )
 
     @property
     def is_serial(self) -> bool:
@@ -73,10 +103,26 @@ class Device(Pace):
     It holds its whole profile, not the name, so that a dumped plant loads with no other file.
     """
 
-    bus: str
-    unit: int = Field(ge=0, le=255)
-    profile: Profile | None = None
-    settings: dict[str, NonNegativeFloat] = Field(default={})
+    bus: str = Field(
+        description="The name of the `[io.bus.NAME]` table through which the device is reached."
+    )
+    unit: int = Field(
+        ge=0,
+        le=255,
+        description="The device's Modbus unit id (slave address). On a serial line it must be 1 "
+        "to 247.",
+    )
+    profile: Profile | None = Field(
+        default=None,
+        description="What this model of device is like. In a plant file, give it as text: the "
+        "name of a bundled profile, or the path of your own file ending in `.toml`. The keys "
+        "under it are those of such a file.",
+    )
+    settings: dict[str, NonNegativeFloat] = Field(
+        default={},
+        description="The values that the device's profile asks for, such as `{ full_scale_hz = 60 "
+        "}`.",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -52,10 +52,26 @@ UNITS = {
 
 
 class Register(Section):
-    table: Table
-    address: int = Field(ge=0, le=0xFFFF)  # as in the frame: counted from zero
-    type: Literal["u16", "s16", "u32", "s32", "f32"] = "u16"
-    word_order: Literal["high_first", "low_first"] | None = None
+    table: Table = Field(
+        description="The Modbus table that holds the value: coils, discrete inputs, input "
+        "registers or holding registers."
+    )
+    address: int = Field(
+        ge=0,
+        le=0xFFFF,
+        description="The address as it is sent in the frame, counted from 0. A manual's 40001 or "
+        "30001 is usually 0.",
+    )
+    type: Literal["u16", "s16", "u32", "s32", "f32"] = Field(
+        default="u16",
+        description="How a number is stored: as an unsigned (u) or signed (s) integer, or as a "
+        "float (f), of 16 or 32 bits.",
+    )
+    word_order: Literal["high_first", "low_first"] | None = Field(
+        default=None,
+        description="Which half of a 32-bit number is in the first register. Every 32-bit type "
+        "requires it.",
+    )
 
     @property
     def addresses(self) -> range:
@@ -80,14 +96,43 @@ class Scaling(Register):
     four are in `unit`. A contact is a coil, a discrete input or a register's `bit`; a whole
     register used as a contact is on when it is not zero."""
 
-    bit: int | None = Field(default=None, ge=0, le=15)
-    scale: float = 1.0
-    offset: float = 0.0
-    min: float | None = None
-    max: float | None = None
-    unit: str | None = None  # by default, that of the signal's name
-    raw_4ma: float | None = None
-    raw_20ma: float | None = None
+    bit: int | None = Field(
+        default=None,
+        ge=0,
+        le=15,
+        description="The bit of a register that holds an on/off signal, where 0 is the lowest. "
+        "Without it, any value but 0 means on.",
+    )
+    scale: float = Field(
+        default=1.0,
+        description="The value of one raw count, in `unit`. A number is raw × `scale` + `offset`.",
+    )
+    offset: float = Field(default=0.0, description="The value at a raw count of 0, in `unit`.")
+    min: float | None = Field(
+        default=None,
+        description="The bottom of the range, in `unit`, which every number requires. For a "
+        "current loop it is the value at 4 mA. A reading outside the range is bad, and an output "
+        "is clamped to it.",
+    )
+    max: float | None = Field(
+        default=None,
+        description="The top of the range, in `unit`, which every number requires. For a current "
+        "loop it is the value at 20 mA.",
+    )
+    unit: str | None = Field(
+        default=None,
+        description="The unit of `scale`, `offset`, `min` and `max`, if it is not that of "
+        "the signal's name. A pressure is absolute (a) or gauge (g). It is one of "
+        f"`{'`, `'.join(UNITS)}`.",
+    )
+    raw_4ma: float | None = Field(
+        default=None,
+        description="The raw count at 4 mA. With `raw_20ma`, it makes the signal a current loop "
+        "and replaces `scale` and `offset`.",
+    )
+    raw_20ma: float | None = Field(
+        default=None, description="The raw count at 20 mA. It must be above `raw_4ma`."
+    )
 
     @field_validator("unit")
     @classmethod
@@ -121,21 +166,71 @@ class Scaling(Register):
 class Diagnostics(Section):
     """How a device shows that an input is not to be believed."""
 
-    inverted: bool = False
-    open_loop_raw: int | None = None
-    open_loop_bit: int | None = Field(default=None, ge=0, le=15)
-    mask: int | None = Field(default=None, ge=1, le=0xFFFF)  # the bits that hold the value
-    fault_mask: int = Field(default=0, ge=0, le=0xFFFF)  # any of these bits makes it bad
-    status_address: int | None = Field(default=None, ge=0, le=0xFFFF)  # in the same table
-    status_good: list[int] = Field(default=[0], min_length=1)
-    status_open_loop: int | None = None
+    inverted: bool = Field(
+        default=False,
+        description="If true, the signal is on while its bit is 0. Use it for a normally closed "
+        "contact.",
+    )
+    open_loop_raw: int | None = Field(
+        default=None,
+        description="The raw value by which the device reports a broken wire. For `f32`, NaN does "
+        "that instead.",
+    )
+    open_loop_bit: int | None = Field(
+        default=None,
+        ge=0,
+        le=15,
+        description="The bit of the same register by which the device reports a broken wire.",
+    )
+    mask: int | None = Field(
+        default=None,
+        ge=1,
+        le=0xFFFF,
+        description="The bits of a `u16` register that hold the value. The others are ignored.",
+    )
+    fault_mask: int = Field(
+        default=0,
+        ge=0,
+        le=0xFFFF,
+        description="The bits of a `u16` register of which any one marks the reading as bad.",
+    )
+    status_address: int | None = Field(
+        default=None,
+        ge=0,
+        le=0xFFFF,
+        description="The address, in the same table, of a register that holds this input's status.",
+    )
+    status_good: list[int] = Field(
+        default=[0],
+        min_length=1,
+        description="The values of that status register that mean a good reading.",
+    )
+    status_open_loop: int | None = Field(
+        default=None, description="The value of that status register that means a broken wire."
+    )
 
 
 class Point(Scaling):
-    device: str
-    channel: str | None = None  # of the device's profile, which then gives the other keys
-    index: int | None = Field(default=None, ge=0)  # which of several such channels, from 0
-    air_kpa: float | None = Field(default=None, ge=50, le=110)  # from `io.air_kpa`
+    device: str = Field(
+        description="The name of the `[io.device.NAME]` table that holds the signal."
+    )
+    channel: str | None = Field(
+        default=None,
+        description="A channel of the device's profile, which then supplies `table`, `address` "
+        "and the scaling. An output on a device with a profile requires one.",
+    )
+    index: int | None = Field(
+        default=None,
+        ge=0,
+        description="Which of several channels of that name is meant, counted from 0.",
+    )
+    air_kpa: float | None = Field(
+        default=None,
+        ge=50,
+        le=110,
+        description="The air pressure that is added to this gauge pressure. It is taken from "
+        "`io.air_kpa` unless given here.",
+    )
 
     @property
     def is_contact(self) -> bool:
@@ -269,7 +364,9 @@ class InputPoint(Point, Diagnostics):
 class OutputPoint(Point):
     """One line of `[io.output]`. None can be inverted: a dead output must be a safe one."""
 
-    table: Literal["coil", "holding"]
+    table: Literal["coil", "holding"] = Field(
+        description="The Modbus table that is written: coils or holding registers."
+    )
 
     def check_as_number(self) -> None:
         super().check_as_number()

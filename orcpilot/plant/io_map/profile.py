@@ -33,27 +33,87 @@ def amount(given: Amount, settings: Settings) -> float:
 class Pace(Section):
     """How a device may be asked. Its profile gives these, and its `[io.device]` table wins."""
 
-    period_s: float = Field(default=0.1, ge=0.001, le=10)
-    timeout_s: float = Field(default=0.4, ge=0.01, le=10)
-    reply_s: float | None = Field(default=None, ge=0, le=10)  # its usual delay, for the bus load
-    pause_s: float = Field(default=0, ge=0, le=1)  # between two requests on a serial line
-    max_read: int = Field(default=125, ge=2, le=125)  # registers or bits in one request
-    max_gap: int = Field(default=0, ge=0, le=123)  # unmapped addresses that a read may cross
-    max_write: int = Field(default=123, ge=1, le=123)  # 1 means functions 5 and 6
+    period_s: float = Field(
+        default=0.1,
+        ge=0.001,
+        le=10,
+        description="The time between polls. It must be 0.1 or less for a device that holds "
+        "`speed_rpm`, `contactor_closed` or `emergency_button`.",
+    )
+    timeout_s: float = Field(
+        default=0.4,
+        ge=0.01,
+        le=10,
+        description="The longest wait for a reply. A later reply is dropped.",
+    )
+    reply_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=10,
+        description="The device's usual delay in answering, from which the bus load is worked "
+        "out. Without it, 0.001 is assumed on TCP and 0.005 on a serial line.",
+    )
+    pause_s: float = Field(
+        default=0,
+        ge=0,
+        le=1,
+        description="The silence that the device needs between two requests on a serial line.",
+    )
+    max_read: int = Field(
+        default=125,
+        ge=2,
+        le=125,
+        description="The most registers or bits that the device gives in one read.",
+    )
+    max_gap: int = Field(
+        default=0,
+        ge=0,
+        le=123,
+        description="How many unmapped addresses a read may cross to save a request. Many devices "
+        "refuse any.",
+    )
+    max_write: int = Field(
+        default=123,
+        ge=1,
+        le=123,
+        description="The most registers or bits that the device takes in one write. With 1, "
+        "Modbus functions 5 and 6 are used.",
+    )
 
 
 class Check(Register):
     """A register that must hold the right value before a start."""
 
-    name: str  # as the device's manual has it
-    mask: Word | None = None
-    scale: float = Field(default=1.0, gt=0)
-    equals: Amount | list[int] | None = None
-    min: Amount | None = None
-    max: Amount | None = None
-    remedy: str = ""
-    watchdog: bool = False  # it shows that the bus watchdog is on
-    arms: bool = False  # if it fails, the profile's `arm` writes are sent
+    name: str = Field(
+        description="The parameter's name as the device's manual has it, for the message when the "
+        "check fails."
+    )
+    mask: Word | None = Field(
+        default=None,
+        description="The bits of the register that are compared. The others are ignored.",
+    )
+    scale: float = Field(default=1.0, gt=0, description="The value of one raw count.")
+    equals: Amount | list[int] | None = Field(
+        default=None,
+        description="The value that the register must hold: a number, a setting's name, or a list "
+        "of allowed numbers. Give this, or both `min` and `max`.",
+    )
+    min: Amount | None = Field(
+        default=None, description="The lowest allowed value, as a number or a setting's name."
+    )
+    max: Amount | None = Field(
+        default=None, description="The highest allowed value, as a number or a setting's name."
+    )
+    remedy: str = Field(default="", description="What the engineer should do when the check fails.")
+    watchdog: bool = Field(
+        default=False,
+        description="If true, this check shows that the bus watchdog is on. A device with outputs "
+        "and no such check bars every start.",
+    )
+    arms: bool = Field(
+        default=False,
+        description="If true, the profile's `arm` writes are sent when this check fails.",
+    )
 
     def bounds(self, settings: Settings) -> list[tuple[float, float]]:
         """The spans in which the value may lie."""
@@ -76,16 +136,26 @@ class Check(Register):
 class Arm(Section):
     """One write towards starting a watchdog, or clearing its expiry."""
 
-    table: Literal["coil", "holding"]
-    address: Word
-    value: Amount
-    scale: float = Field(default=1.0, gt=0)
+    table: Literal["coil", "holding"] = Field(description="The Modbus table that is written.")
+    address: Word = Field(description="The address that is written, counted from 0.")
+    value: Amount = Field(description="The value that is written, as a number or a setting's name.")
+    scale: float = Field(default=1.0, gt=0, description="The value of one raw count.")
 
 
 class Channel(Scaling):
-    count: int | str = 1  # how many there are, at consecutive addresses
-    times: str | None = None  # a setting that multiplies `scale`, `min` and `max`
-    check: Check | None = None  # of each channel in use; its address moves with `index`
+    count: int | str = Field(
+        default=1,
+        description="How many such channels lie at consecutive addresses, as a number or a "
+        "setting's name.",
+    )
+    times: str | None = Field(
+        default=None, description="The name of a setting that multiplies `scale`, `min` and `max`."
+    )
+    check: Check | None = Field(
+        default=None,
+        description="A check that is made for each such channel in use. Its address moves with "
+        "the channel's `index`.",
+    )
 
     def keys_for(self, given: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
         """The keys of a point on this channel. Those `given` win, but cannot move it."""
@@ -118,7 +188,10 @@ class InputChannel(Channel, Diagnostics):
 
 
 class OutputChannel(Channel):
-    volatile: bool
+    volatile: bool = Field(
+        description="This must be true, to confirm that the device does not store the register. "
+        "Outputs are written several times a second, which would wear out a stored parameter."
+    )
 
     @model_validator(mode="after")
     def _is_volatile(self) -> Self:
@@ -133,20 +206,35 @@ class OutputChannel(Channel):
 class Step(Section):
     """Send a control word until the status word, under `mask`, is `until`."""
 
-    send: Word
-    mask: Word
-    until: Word
+    send: Word = Field(description="The control word that is sent in this step.")
+    mask: Word = Field(description="The bits of the status word that are compared.")
+    until: Word = Field(description="The value of those bits that ends the step.")
 
     def is_met(self, status: int) -> bool:
         return status & self.mask == self.until
 
 
 class Drive(Section):
-    start: list[Step] = Field(min_length=2)  # the first is sent at rest; the last means running
-    stop: Word  # sent until the VFD no longer runs
-    reset: list[Word] = Field(min_length=1)
-    dwell_s: float = Field(default=0.15, ge=0, le=0.5)  # the least time at rest, and for each reset
-    bus_loss: Check | None = None  # holds when the only fault is that its watchdog expired
+    start: list[Step] = Field(
+        min_length=2,
+        description="The steps from rest to running. The first word is sent at rest, and the last "
+        "runs the motor.",
+    )
+    stop: Word = Field(description="The control word that is sent until the VFD no longer runs.")
+    reset: list[Word] = Field(
+        min_length=1, description="The control words that are sent in turn to reset a fault."
+    )
+    dwell_s: float = Field(
+        default=0.15,
+        ge=0,
+        le=0.5,
+        description="The least time for which the word at rest, and each word of a reset, is held.",
+    )
+    bus_loss: Check | None = Field(
+        default=None,
+        description="A check that holds when the VFD's only fault is that its bus watchdog "
+        "expired. The controller resets that fault by itself while the pump is meant to be off.",
+    )
 
     @model_validator(mode="after")
     def _stops(self) -> Self:
@@ -156,20 +244,57 @@ class Drive(Section):
 
 
 class Profile(Pace):
-    version: Literal[1]
-    title: str
+    version: Literal[1] = Field(description="The version of the profile's format.")
+    title: str = Field(description="The device's make and model, as messages show it.")
     emulator: (
         Literal["abb", "danfoss", "altivar", "sdm630", "em340", "wago-750", "moxa-e1200"] | None
-    ) = None
-    refresh_s: float = Field(default=0, ge=0)  # how often a meter renews its values
-    asleep_s: float = Field(default=0, ge=0, le=600)  # its watchdog is off so long after power-up
-    prove_watchdog: bool = False  # its watchdog cannot be read back, only seen to expire
-    settings: dict[str, str] = Field(default={})  # asked of the plant file, with their meanings
-    input: dict[str, InputChannel] = Field(default={})
-    output: dict[str, OutputChannel] = Field(default={})
-    drive: Drive | None = None
-    check: list[Check] = Field(default=[])
-    arm: list[Arm] = Field(default=[])
+    ) = Field(
+        default=None,
+        description="The emulator that stands in for the device in simulation. Without one, the "
+        "simulated device only mirrors the profile, which proves nothing about the real one.",
+    )
+    refresh_s: float = Field(default=0, ge=0, description="How often a meter renews its values.")
+    asleep_s: float = Field(
+        default=0,
+        ge=0,
+        le=600,
+        description="How long the device's watchdog stays off after power-up. A start waits for "
+        "this time.",
+    )
+    prove_watchdog: bool = Field(
+        default=False,
+        description="Set it to true if the watchdog's setting cannot be read back. The controller "
+        "then falls silent before a start, and must find the alarm of the first check raised.",
+    )
+    settings: dict[str, str] = Field(
+        default={},
+        description='The values that a plant file must give for this device, each as `name = "its '
+        'meaning"`. Checks and arming writes may also name `stale_s` and `watchdog_s`.',
+    )
+    input: dict[str, InputChannel] = Field(
+        default={},
+        description="One table for each kind of input channel, under the name that a signal's "
+        "`channel` gives.",
+    )
+    output: dict[str, OutputChannel] = Field(
+        default={},
+        description="One table for each kind of output channel, under the name that a signal's "
+        "`channel` gives.",
+    )
+    drive: Drive | None = Field(
+        default=None,
+        description="The control words of a VFD. The control word is at the channel `run`, and "
+        "the status word at `fault`.",
+    )
+    check: list[Check] = Field(
+        default=[],
+        description="One table for each register that must hold the right value before a start.",
+    )
+    arm: list[Arm] = Field(
+        default=[],
+        description="The single writes, in order, that start the device's watchdog or clear its "
+        "expiry.",
+    )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -44,11 +44,30 @@ FEEDBACK = {
 
 
 class Wiring(Section):
-    air_kpa: float | None = Field(default=None, ge=50, le=110)  # for gauge pressures
-    bus: dict[str, Bus]
-    device: dict[str, Device]
-    input: dict[str, InputPoint]
-    output: dict[str, OutputPoint]
+    air_kpa: float | None = Field(
+        default=None,
+        ge=50,
+        le=110,
+        description="The site's mean air pressure, which any transmitter in gauge units requires. "
+        "It is 101.3 at sea level, and about 1.15 less for each 100 m of height.",
+    )
+    bus: dict[str, Bus] = Field(
+        description="One table for each network address or serial line, under a name of your "
+        "choice."
+    )
+    device: dict[str, Device] = Field(
+        description="One table for each remote I/O rack, VFD or meter, under a name of your "
+        "choice. A profile changes the defaults of the timing and size keys."
+    )
+    input: dict[str, InputPoint] = Field(
+        description="One entry for each measured signal, under the signal's name. It is usually "
+        "written as one line of `[io.input]`."
+    )
+    output: dict[str, OutputPoint] = Field(
+        description="One entry for each output, under the output's name. It is usually written as "
+        "one line of `[io.output]`. Zero is every output's safe state, so none can be inverted "
+        "and each range must include 0."
+    )
 
     def period_s(self, signal: str) -> float:
         """How often a measured signal is polled."""
