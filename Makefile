@@ -6,7 +6,7 @@ export PATH := $(PATH):/usr/sbin
 # Tests on made-up readings: quick enough to run under coverage.
 LOGIC := tests/safety tests/fsm $(patsubst %,tests/controller/test_%.py,protection alarms equipment)
 
-.PHONY: demo test lint test-tools test-install coverage acceptance mutants cause-effect
+.PHONY: demo test lint test-tools test-install coverage acceptance mutants docs
 
 demo: .venv/.demo
 	@$(BIN)/orcpilot demo
@@ -39,11 +39,9 @@ mutants: .venv/.dev
 	$(BIN)/mutmut run
 	$(BIN)/python tests/safety/survivors.py
 
-cause-effect: .venv/.dev
-	@$(BIN)/python -c "from orcpilot import load_plant; \
-		from orcpilot.plant.files import bundled_plants; \
-		from orcpilot.safety.cause_effect import markdown; \
-		print(markdown(load_plant(), *map(load_plant, bundled_plants())))"
+# The reference of keys, the cause-and-effect table and the drawings.
+docs: .venv/.dev
+	$(BIN)/python -m tools.docs
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -2,14 +2,12 @@
 
 from math import nan
 
-from orcpilot.plant.files import bundled_plants, load_plant
 from orcpilot.plant.signals import MEASURED, Quality
-from orcpilot.safety.cause_effect import markdown
 from orcpilot.safety.table import needed_signals, protections
 from tests.rigs import ROOT
 from tests.rigs.image import AIR, BRINE, PLANT, SOLAR, after, altered, known
+from tools.cause_effect import refreshed
 
-BUNDLED = [load_plant(name) for name in bundled_plants()]
 ABOVE, BELOW = 1e-6, -1e-6
 VACUUM = altered("limits", vacuum_kpa=100.0)
 FREE = {"contactor_closed": 0, "speed_still_s": 1}
@@ -62,9 +60,7 @@ def holds(name, plant=PLANT, **changes):
 
 def test_the_documented_table_is_the_protection_table():
     page = (ROOT / "docs/engineer/protection.md").read_text("utf-8")
-    assert f"\n\n{markdown(PLANT, *BUNDLED)}\n\n" in page, (
-        "the documented table is out of date; replace it with the output of: make cause-effect"
-    )
+    assert refreshed(page) == page, "the documented table is out of date; run: make docs"
 
 
 def test_a_plant_that_resumes_warns_that_a_failed_disk_forgets_a_stop():

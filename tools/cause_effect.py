@@ -1,0 +1,62 @@
+"""The protection table as the cause-and-effect table of the manual."""
+
+import re
+from graphlib import TopologicalSorter
+from itertools import pairwise
+
+from orcpilot.plant.files import bundled_plants, load_plant
+from orcpilot.plant.states import GENERATING, OPERATING
+from orcpilot.safety.table import ALWAYS, STARTED, Protection, protections
+from tools.markdown import table
+
+# What a plant must have to get each row that not every plant has.
+NEEDS = {
+    "gas_leak": "A gas detector",
+    "condenser_vacuum": "`limits.vacuum_kpa`",
+    "fan_no_flow": "An air-cooled condenser",
+    "collector_stagnation": "A solar field",
+    "idle_sensor_fault": "A gas detector or a solar field",
+}
+_HEADER = ("Name", "Cause", "Armed", "After, s", "Effect", "Next step", "Only with")
+_TABLE = re.compile(r"^\| Name \| Cause \|.*(\n\|.*)+", re.MULTILINE)
+_GROUPS = {
+    ALWAYS: "always",
+    STARTED: "once started",
+    OPERATING: "operating",
+    GENERATING: "generating",
+}
+
+
+def rows() -> list[Protection]:
+    """Every bundled plant's rows, in an order that keeps each plant's precedence.
+
+    A row's figures are the default plant's, or else those of the first plant that has it.
+    """
+    tables = [protections(plant) for plant in (load_plant(), *map(load_plant, bundled_plants()))]
+    found = {row.name: row for each in reversed(tables) for row in each}
+    common = set(found).intersection(*({row.name for row in each} for each in tables))
+    if wrong := (found.keys() - common) ^ NEEDS.keys():
+        raise ValueError(
+            f"NEEDS in {__name__} must name just the rows that some plants lack; "
+            f"add or remove {', '.join(sorted(wrong))}"
+        )
+    order: TopologicalSorter[str] = TopologicalSorter()
+    for each in tables:
+        for above, below in pairwise(each):
+            order.add(below.name, above.name)
+    return [found[name] for name in order.static_order()]
+
+
+def refreshed(page: str) -> str:
+    """The page with its table replaced, and its prose as it was."""
+    text, count = _TABLE.subn(lambda _: table(_HEADER, map(_cells, rows())), page)
+    if count != 1:
+        raise ValueError('the page must hold one table that begins "| Name | Cause |"')
+    return text
+
+
+def _cells(row: Protection) -> tuple[str, ...]:
+    armed = _GROUPS.get(tuple(row.armed)) or ", ".join(row.armed)
+    effect = "trip" if row.trips else f"{row.priority} alarm"
+    needs = NEEDS.get(row.name, "")
+    return f"`{row.name}`", row.cause, armed, f"{row.delay_s:g}", effect, row.remedy, needs
