@@ -1,16 +1,19 @@
 """The plant file as a whole, and the rules between its tables."""
 
 from itertools import pairwise
+from math import ceil
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from orcpilot.plant.cycle import Cycle, Design
 from orcpilot.plant.economics import Economics
+from orcpilot.plant.instruments import Instrument, instrument_for, unknown_instruments
 from orcpilot.plant.io_map.bus_load import timing_problems
 from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.machine import Machine
 from orcpilot.plant.operation import Collector, Control, Limits, Ratings, Sequence, Superheat, Trips
+from orcpilot.plant.protections import OwnProtection, misfits
 from orcpilot.plant.reference import Factory, Tested
 from orcpilot.plant.section import Section
 from orcpilot.plant.signals import DERIVED, SIMULATED
@@ -21,6 +24,7 @@ from orcpilot.plant.tuning import Tuning
 _ORDERS = (
     ("a limiter acts before its trip", "ratings.gross_kw trips.gross_kw"),
     ("the plant must be able to make its minimum", "limits.min_net_kw ratings.gross_kw"),
+    ("a limiter acts before its trip", "limits.expander_in_max_c trips.expander_in_max_c"),
     ("the pump needs a range", "ratings.pump_min_hz ratings.pump_max_hz"),
     (
         "the limiter, the trip, the chain and the relief valve act in that order",
@@ -115,6 +119,19 @@ class Plant(Section):
         description="The timers and conditions of the start, stop and standby sequence. A step "
         "that outlasts its timeout trips the plant on `step_timeout`."
     )
+    protection: list[OwnProtection] = Field(
+        default=[],
+        max_length=200,
+        description="Your own alarms, start permissives, stops and trips, on any mapped input.",
+    )
+    instruments: dict[str, Instrument] = Field(
+        default={},
+        description="How far the instruments may be from perfect. Each key is a kind of instrument "
+        "(`temperature`, `pressure`, `flow`, `speed`, `power`, `frequency`, `position` or "
+        "`contact`) or the name of a signal, which overrules its kind. The acceptance suite draws "
+        "each instrument's errors within these bounds. Without this table it simulates only the "
+        "lag and noise in `[machine.sensors]`.",
+    )
     collector: Collector | None = Field(
         default=None,
         description="How a solar field's pump and heat dump are run. Give this table when the "
@@ -182,6 +199,20 @@ class Plant(Section):
         solar = ("collector_pumping", "dump_kw") if self.machine.solar else ()
         return (*self.io.input, *DERIVED, *SIMULATED, *fan, *solar)
 
+    def instrument(self, signal: str) -> Instrument:
+        return instrument_for(signal, self.io.input[signal], self.instruments)
+
+    def bias(self, signal: str) -> float:
+        """The greatest bias that `[instruments]` declares, in the unit of the signal."""
+        return self.instrument(signal).bias(self.io.input[signal])
+
+    def sample_s(self, signal: str) -> float:
+        """The longest that the scan may see one sample of this signal."""
+        meter_s = self.machine.sensors.meter_refresh_s if signal == "gross_kw" else 0.0
+        polled_s = max(self.io.period_s(signal), self.control.scan_s)
+        held_s = max(self.instrument(signal).update_s, meter_s)
+        return polled_s * max(ceil(held_s / polled_s - 1e-6), 1)
+
     @model_validator(mode="before")
     @classmethod
     def _is_no_sketch(cls, table: Any) -> Any:
@@ -212,6 +243,8 @@ class Plant(Section):
         ]
         problems += self._beyond_their_sensors() + self._unmatched_equipment()
         problems += timing_problems(self.io, self.control) + self._slow_meter()
+        problems += unknown_instruments(self.instruments, self.io.input)
+        problems += misfits(self.protection, self.io.input)
         if problems:
             raise ValueError("\n".join(problems))
         return self
@@ -231,6 +264,8 @@ class Plant(Section):
         }
         if self.collector and "collector_c" in self.io.input:
             reach["collector.stagnation_c"] = ("input", "collector_c", self.collector.stagnation_c)
+        if (vapour_c := self.trips.expander_in_max_c) is not None:
+            reach["trips.expander_in_max_c"] = ("input", "expander_in_c", vapour_c)
         if "fan_ref_pct" in self.io.output:
             reach["machine.condenser"] = ("output", "fan_ref_pct", 100)
         problems = []
@@ -256,6 +291,7 @@ class Plant(Section):
     def _unmatched_equipment(self) -> list[str]:
         fan = (self.machine.fan, 'a condenser of kind = "finned-tube"')
         solar = (self.machine.solar, 'a source of kind = "solar"')
+        shutoff = (self.io.output.get("open_shutoff"), "the output open_shutoff")
         problems = []
         for key, given, (fitted, what) in (
             ("io.output.fan_ref_pct", "fan_ref_pct" in self.io.output, fan),
@@ -263,6 +299,8 @@ class Plant(Section):
             ("io.input.collector_c", "collector_c" in self.io.input, solar),
             ("io.output.collector_run", "collector_run" in self.io.output, solar),
             ("io.output.dump_heat", "dump_heat" in self.io.output, solar),
+            ("io.input.shutoff_valve_open", "shutoff_valve_open" in self.io.input, shutoff),
+            ("io.input.shutoff_valve_closed", "shutoff_valve_closed" in self.io.input, shutoff),
         ):
             if given != (fitted is not None):
                 remedy = "remove it" if given else "add it"

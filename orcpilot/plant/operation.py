@@ -77,6 +77,12 @@ class Limits(Section):
         description="The evaporator pressure that the pressure limiter holds by slowing the feed "
         "pump. It must be below `trips.expander_in_kpa`."
     )
+    expander_in_max_c: float | None = Field(
+        default=None,
+        description="The vapour temperature that the plant stays below by throttling the "
+        "hot-water valve. Without it, a plant under a power limit lets its vapour come close to "
+        "the supply's temperature.",
+    )
     hot_out_min_c: float | None = Field(
         default=None,
         description="The coldest return that the heat source accepts. The plant reduces its load "
@@ -159,6 +165,11 @@ class Trips(Section):
         "valve is also interlocked against opening below it."
     )
     # The models span -40 to 220 °C, and the acceptance suite goes a little past each trip.
+    expander_in_max_c: float | None = Field(
+        default=None,
+        description="The vapour temperature above which the plant trips on `vapour_too_hot`. Take "
+        "it from the expander's seals and the fluid's stability, or leave it out for no such trip.",
+    )
     hot_in_max_c: float = Field(
         le=215,
         description="The hot supply temperature above which the plant trips on `source_too_hot`.",
@@ -246,6 +257,23 @@ class Sequence(Section):
         default=False,
         description="If true, a plant that was started and not tripped starts again by itself "
         "after a power cut or a crash. Set it only where an unattended start is safe.",
+    )
+
+    auto_restart: bool = Field(
+        default=False,
+        description="Whether the plant resets a transient trip and starts again by itself: a grid "
+        "loss, a lost Modbus link or a lost water flow. Post a warning sign if you set it.",
+    )
+    restart_delay_s: PositiveFloat = Field(
+        default=60.0,
+        description="The reconnection delay: for how long the cause of a transient trip must have "
+        "gone before the plant restarts. It doubles with each further attempt. Use at least what "
+        "the grid operator requires.",
+    )
+    restart_attempts: PositiveInt = Field(
+        default=3,
+        description="The most automatic restarts before a lockout, which needs a reset. The count "
+        "starts afresh once the plant has gone an hour without a trip.",
     )
 
     @property

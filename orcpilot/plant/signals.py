@@ -32,12 +32,14 @@ DIGITAL = (
 MEASURED = ANALOG + DIGITAL  # what every plant has
 # Only a plant with the equipment has these. `plant.io` holds the signals of one plant.
 EXTRA_ANALOG = ("collector_c",)
-EXTRA_DIGITAL = ("gas_detected",)
+EXTRA_DIGITAL = ("gas_detected", "shutoff_valve_open", "shutoff_valve_closed")
 EXTRA_INPUTS = EXTRA_ANALOG + EXTRA_DIGITAL
-EXTRA_OUTPUTS = ("fan_ref_pct", "collector_run", "dump_heat")
+EXTRA_OUTPUTS = ("fan_ref_pct", "collector_run", "dump_heat", "open_shutoff")
 DERIVED = ("superheat_k", "subcooling_k", "net_kw", "heat_in_kw", "heat_out_kw")
 SIMULATED = ("mass_flow_kg_s", "expander_in_quality", "hardware_trip", "peak_speed_rpm")
 EXTRA_SIMULATED = ("fan_pct", "collector_pumping", "dump_kw")
+# Of the user's own inputs and alarms, which become columns, JSON keys and metrics.
+NAME_PATTERN = r"^[a-z][a-z0-9_]{0,47}$"
 
 
 class Quality(StrEnum):
@@ -74,6 +76,7 @@ class Outputs(NamedTuple):
     fan_ref_pct: float = 0.0
     collector_run: bool = False
     dump_heat: bool = False
+    open_shutoff: bool = False
 
 
 SAFE = Outputs()

@@ -22,3 +22,6 @@ STATES = tuple(state.value for state in State)
 STARTING = (State.COOLING_ON, State.WARMING_UP, State.RUNNING_UP, State.SYNCHRONISING)
 GENERATING = (State.LOADING, State.RUNNING)
 OPERATING = (*STARTING, *GENERATING, State.UNLOADING)
+STARTED = (State.STANDBY, *OPERATING, State.DISCONNECTING)
+ALWAYS = tuple(State)
+GROUPS = {"always": ALWAYS, "started": STARTED, "operating": OPERATING, "generating": GENERATING}

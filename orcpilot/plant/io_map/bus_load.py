@@ -11,7 +11,7 @@ from orcpilot.plant.operation import Control
 
 REFRESHES_PER_WATCHDOG = 5
 CHECK_PERIOD_S = 1.0  # between two of a profile's checks, once all have been read
-TRIP_SIGNALS = (*URGENT, "open_inlet", "close_bypass", "close_contactor")
+TRIP_SIGNALS = (*URGENT, "open_inlet", "open_shutoff", "close_bypass", "close_contactor")
 _TCP_REPLY_S, _SERIAL_REPLY_S, _GATEWAY_S = 0.001, 0.005, 0.002  # assumed
 
 

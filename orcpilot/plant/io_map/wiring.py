@@ -37,6 +37,7 @@ FEEDBACK = {
     "pump_ref_hz": "drive_fault",
     "hot_valve_ref_pct": "hot_valve_pct",
     "open_inlet": "inlet_valve_open",
+    "open_shutoff": "shutoff_valve_open",
     "close_bypass": "bypass_valve_closed",
     "close_contactor": "contactor_closed",
     "cooling_run": "cold_flow_lpm",

@@ -54,6 +54,8 @@ def observe(world: World) -> None:
         1.0 * motion.chain_tripped,
         1.0 * motion.drive_tripped,
         1.0 * world.faults.gas_leak,
+        1.0 * (motion.inlet > 0.98),
+        1.0 * (motion.inlet < 0.02),
         expander_in_c - high.boiling_c,
         low.boiling_c - flows.suction_c,
         (flows.gross_w - flows.pump_w) / 1e3,

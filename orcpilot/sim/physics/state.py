@@ -101,6 +101,7 @@ class Inputs:
     fan_ref_pct: float
     collector_run: float
     dump_heat: float
+    open_shutoff: float
     io_silent_s: float
     drive_silent_s: float
     hot_in_c: float
