@@ -48,6 +48,10 @@ UNITS = {
     "Hz": Unit("hz"),
     "rpm": Unit("rpm"),
     "%": Unit("pct"),
+    "mm/s": Unit("mm_s"),
+    "in/s": Unit("mm_s", 25.4),
+    "A": Unit("a"),
+    "V": Unit("v"),
 }
 
 
@@ -306,9 +310,9 @@ class Point(Scaling):
     def check_unit(self, signal: str) -> None:
         if self.unit and not signal.endswith(f"_{UNITS[self.unit].ending}"):
             fit = [name for name, unit in UNITS.items() if signal.endswith(f"_{unit.ending}")]
-            raise ValueError(
-                f"{self.unit} is no unit for it; check `channel`, or use one of: {', '.join(fit)}"
-            )
+            rename = f"end its name in _{UNITS[self.unit].ending}"
+            remedy = f"use one of: {', '.join(fit)}" if fit else rename
+            raise ValueError(f"{self.unit} is no unit for it; check `channel`, or {remedy}")
 
     def _converted(self, value: float) -> float:
         unit = UNITS.get(self.unit or "", _SAME)
@@ -320,6 +324,19 @@ _SAME = Unit("")
 
 class InputPoint(Point, Diagnostics):
     """One line of `[io.input]`."""
+
+    title: str = Field(
+        default="",
+        max_length=60,
+        pattern=r"^[^\x00-\x1f\x7f-\x9f]*$",
+        description="The label of an input of your own, in the HMI, Home Assistant and the I/O "
+        "list. Left out, it is made from the name.",
+    )
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether it, or its channel, has any key that only a number can have."""
+        return not self.model_fields_set.isdisjoint(("type", *NUMBER_KEYS))
 
     @property
     def good_raw_span(self) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from orcpilot.plant.io_map.blocks import Block, merge
 from orcpilot.plant.io_map.buses import Bus, Device
+from orcpilot.plant.io_map.names import STANDARD, check_own_name, split_unit
 from orcpilot.plant.io_map.points import UNITS, InputPoint, OutputPoint, Point
 from orcpilot.plant.io_map.profile import Check
 from orcpilot.plant.section import Section
@@ -18,7 +19,6 @@ from orcpilot.plant.signals import (
     EXTRA_ANALOG,
     EXTRA_INPUTS,
     EXTRA_OUTPUTS,
-    MEASURED,
     SAFE,
     Outputs,
 )
@@ -62,13 +62,29 @@ class Wiring(Section):
     )
     input: dict[str, InputPoint] = Field(
         description="One entry for each measured signal, under the signal's name. It is usually "
-        "written as one line of `[io.input]`."
+        "written as one line of `[io.input]`. Any name beyond the standard ones is an input of "
+        "your own: a number if it has `min` and `max`, and otherwise a contact."
     )
     output: dict[str, OutputPoint] = Field(
         description="One entry for each output, under the output's name. It is usually written as "
         "one line of `[io.output]`. Zero is every output's safe state, so none can be inverted "
         "and each range must include 0."
     )
+
+    @property
+    def own_inputs(self) -> tuple[str, ...]:
+        """The inputs that the user added to the standard ones, in the order of the file."""
+        return tuple(name for name in self.input if name not in STANDARD)
+
+    def label(self, signal: str) -> str:
+        """What people call an input of the user's own."""
+        point = self.input[signal]
+        stem = signal if point.is_contact else split_unit(signal)[0]
+        return point.title.strip() or stem.replace("_", " ").capitalize()
+
+    def symbol(self, signal: str) -> str:
+        """An input's unit. A contact has none, nor has a name with an unknown ending."""
+        return "" if self.input[signal].is_contact else split_unit(signal)[1]
 
     def period_s(self, signal: str) -> float:
         """How often a measured signal is polled."""
@@ -155,7 +171,7 @@ class Wiring(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_devices()
-        self._check_points("input", self.input, MEASURED + EXTRA_INPUTS)
+        self._check_points("input", self.input, STANDARD)
         self._check_points("output", self.output, Outputs._fields)
         for name, device in self.device.items():
             if device.profile and device.profile.drive:
@@ -219,11 +235,17 @@ class Wiring(Section):
     def _check_points(self, key: str, points: Mapping[str, Point], names: Collection[str]) -> None:
         for name, point in points.items():
             try:
-                if name not in names:
+                is_number = name in NUMBERS
+                if isinstance(point, InputPoint) and name not in names:
+                    check_own_name(name, points)
+                    is_number = point.is_scaled
+                elif name not in names:
                     raise ValueError(_unknown(key, name, names))
+                else:
+                    point.refuse(("title",), "a standard signal, which has its own label")
                 if point.device not in self.device:
                     raise ValueError(_unknown("device", point.device, self.device))
-                if name in NUMBERS:
+                if is_number:
                     point.check_as_number()
                     point.check_unit(name)
                 else:
