@@ -27,8 +27,9 @@ from orcpilot.plant.section import Section
 from orcpilot.plant.signals import DIGITAL, EXTRA_DIGITAL, Readings
 from orcpilot.plant.states import STATES
 from orcpilot.safety.table import protections
-from orcpilot.sim.faults import FAULTS, SENSOR_FAULTS, faults_of
-from orcpilot.sim.physics.state import MEASURED, TRUE_SIGNALS
+from orcpilot.sim.faults import FAULTS, RAMPED_FAULTS, SENSOR_FAULTS, SIZES, misfit, wrong_value
+from orcpilot.sim.instruments import Instruments
+from orcpilot.sim.physics.state import TRUE_SIGNALS
 from orcpilot.thermo import grid
 from orcpilot.thermo.media import media_for
 
@@ -108,7 +109,7 @@ class Event(Settings):
     command: Annotated[CommandName, _one_of(_COMMANDS)] | None = None
     refused: bool | None = None
     fault: Annotated[str, _one_of(FAULTS)] | None = None
-    signal: Annotated[str, _one_of(MEASURED)] | None = None
+    signal: str | None = None
     value: float | None = None
 
     @model_validator(mode="after")
@@ -116,14 +117,19 @@ class Event(Settings):
         if not (self.ramp or self.command or self.fault):
             raise ValueError("nothing happens; add ramp, command or fault")
         setting, sensor = self.command == "set", self.fault in SENSOR_FAULTS
+        valued = (*SIZES, "sensor_stuck")
         for key, applies, owner in (
-            ("over_s", self.ramp or self.fault == "sensor_offset", "ramp or sensor_offset"),
+            (
+                "over_s",
+                self.ramp or self.fault in RAMPED_FAULTS,
+                " or ".join(("ramp", *RAMPED_FAULTS)),
+            ),
             ("refused", self.command, "command"),
             ("power_limit_kw", setting, 'command = "set"'),
             ("superheat_k", setting, 'command = "set"'),
             ("for_s", setting or self.fault, 'a fault or command = "set"'),
             ("signal", sensor, "a sensor fault"),
-            ("value", self.fault == "sensor_offset", 'fault = "sensor_offset"'),
+            ("value", self.fault in valued, f"the faults {', '.join(valued)}"),
         ):
             if getattr(self, key) is not None and not applies:
                 raise ValueError(f"{key} goes only with {owner}; remove it")
@@ -133,13 +139,13 @@ class Event(Settings):
             raise ValueError("set has nothing to set; add power_limit_kw or superheat_k")
         if sensor and self.signal is None:
             raise ValueError(f"{self.fault} needs the instrument; add signal")
-        if self.fault == "sensor_offset" and self.value is None:
-            raise ValueError("sensor_offset needs the offset; add value")
+        if self.fault and (reason := wrong_value(self.fault, self.value)):
+            raise ValueError(reason)
         return self
 
 
 class Expectation(Section):
-    signal: Annotated[str, _one_of(TRUE_SIGNALS)] | None = None
+    signal: str | None = None
     state: Annotated[str, _one_of(STATES)] | None = None
     first_trip: str | Annotated[list[str], Field(min_length=1)] | None = None  # any one of a list
     alarm: str | None = None
@@ -206,6 +212,7 @@ class Scenario(Section):
     start_in_s: Time = 0.0
     duration_s: float = Field(gt=0, le=LONGEST_S)
     seed: int = Field(default=0, ge=0, lt=2**63)
+    instruments: Instruments = "ideal"
     conditions: Conditions = Conditions()
     settings: Settings = Settings()
     mismatch: Mismatch = Mismatch()
@@ -294,15 +301,15 @@ def _foreign_conditions(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
 
 
 def _foreign_equipment(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
-    named = [(("event", i, "signal"), each.signal) for i, each in enumerate(scenario.event)]
-    named += [(("expect", i, "signal"), each.signal) for i, each in enumerate(scenario.expect)]
-    for place, name in named:
-        if name and name not in plant.signals:
-            yield Problem(place, f"{plant.id} has no {name}; remove this, or use another plant")
     for index, event in enumerate(scenario.event):
-        if event.fault and event.fault not in faults_of(plant):
-            reason = f"{plant.id} has no gas detector; map io.input.gas_detected"
-            yield Problem(("event", index, "fault"), reason)
+        if event.fault and (reason := misfit(plant, event.fault, event.signal, event.value)):
+            yield Problem(("event", index, "signal" if event.signal else "fault"), reason)
+    for index, expectation in enumerate(scenario.expect):
+        if (name := expectation.signal) is not None and name not in plant.signals:
+            reason = f'unknown signal "{name[:60]}"; {suggest(name, plant.signals)}'
+            if name in TRUE_SIGNALS:
+                reason = f"{plant.id} has no {name}; remove this, or use another plant"
+            yield Problem(("expect", index, "signal"), reason)
 
 
 def cautions(scenario: Scenario) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from orcpilot.acceptance.scenario import Event
 from orcpilot.acceptance.series import Track
+from orcpilot.sim.faults import RAMPED_FAULTS, SIZES
 from orcpilot.sim.simulator import Simulator
 
 SLACK_S = 1e-6  # so that rounding in a clock never delays an event by a whole step
@@ -72,8 +73,8 @@ class Script:
                 if value == ramps[name].last:
                     del ramps[name]
         for key, drift in list(self._drifts.items()):
-            self._simulator.inject(*key, offset := drift.at(time_s))
-            if offset == drift.last:
+            self._simulator.inject(*key, value := drift.at(time_s))
+            if value == drift.last:
                 del self._drifts[key]
         if time_s >= self._tracks_s - SLACK_S:
             self._simulator.set_conditions({t.signal: t.at(time_s) for t in self._tracks})
@@ -90,10 +91,10 @@ class Script:
     def _inject(self, key: tuple[str, str | None], event: Event) -> None:
         self._standing[key] += 1
         self._drifts.pop(key, None)
-        if event.fault == "sensor_offset" and event.over_s:
-            self._drifts[key] = _Ramp(event.at_s, event.over_s, 0.0, event.value or 0.0)
+        if event.over_s and event.value is not None and key[0] in RAMPED_FAULTS:
+            self._drifts[key] = _Ramp(event.at_s, event.over_s, SIZES[key[0]].healthy, event.value)
         else:
-            self._simulator.inject(*key, event.value or 0.0)
+            self._simulator.inject(*key, event.value)
 
     def _clear(self, key: tuple[str, str | None]) -> None:
         # Where two spells of one fault overlap, it lasts until both are over.

@@ -1,7 +1,7 @@
 """`orcpilot sim`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -33,6 +33,10 @@ def sim(
     serial: Annotated[
         bool, typer.Option("--serial", help="Serve each RTU bus too, as a port at its `path`.")
     ] = False,
+    instruments: Annotated[
+        Literal["ideal", "real"] | None,
+        typer.Option(help="Real ones have the plant file's errors. This overrides the scenario."),
+    ] = None,
 ) -> None:
     """Simulate a plant in real time, as Modbus devices."""
     require_sim_extra("orcpilot sim")
@@ -66,6 +70,7 @@ def sim(
         conditions=trial.first_conditions(),
         mismatch=story.mismatch.given(),
         seed=story.seed,
+        instruments=instruments or story.instruments,
     )
     gc.freeze()  # a full collection over numba's objects outlasts a VFD's timeout
     played = trial if scenario else None

@@ -5,11 +5,12 @@ from typing import Any
 from orcpilot.demo.clock import PlantClock
 from orcpilot.plant.model import Plant
 from orcpilot.plant.section import Section
-from orcpilot.sim.faults import PLANT_FAULTS, faults_of
+from orcpilot.sim.faults import OPTIONAL_FAULTS, PLANT_FAULTS, faults_of
 from orcpilot.sim.simulator import Simulator
 
 FAULTS = (
     *PLANT_FAULTS,
+    "hot_valve_stuck",
     "bus_loss",
     "sensor_open:expander_in_c",
     "sensor_open:cold_out_c",
@@ -28,7 +29,8 @@ class Controls:
     def __init__(self, plant: Plant, simulator: Simulator, clock: PlantClock) -> None:
         self._simulator, self._clock = simulator, clock
         self._faults: set[str] = set()
-        self._offered = (*FAULTS, *(fault for fault in faults_of(plant) if fault == "gas_leak"))
+        fitted = (fault for fault in faults_of(plant) if fault in OPTIONAL_FAULTS)
+        self._offered = (*FAULTS, *fitted)
         design, trips = plant.design, plant.trips
         # Each goes a little past its trip, so that the trip can be seen.
         self._spans = {

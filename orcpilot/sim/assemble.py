@@ -1,10 +1,11 @@
-"""Lays a plant file out as cells and sensors."""
+"""Lays a plant file out as cells and hardware."""
 
 from collections.abc import Mapping
 
 from orcpilot.plant.exchangers import STEEL_J_KG_K
 from orcpilot.plant.model import Plant
-from orcpilot.sim.physics.state import ANALOG, Hardware, Side, World
+from orcpilot.sim.faults import SIZED_FAULTS
+from orcpilot.sim.physics.state import Hardware, Side, World
 from orcpilot.thermo import parts
 from orcpilot.thermo.compiled import fill
 from orcpilot.thermo.components import REGENERATOR_CELLS
@@ -18,7 +19,7 @@ def assemble(world: World, plant: Plant, mismatch: Mapping[str, float]) -> None:
     machine, known = plant.machine, world.parts
     parts.load(known, plant, mismatch["heat_transfer"], mismatch["pump_flow"])
     _load_hardware(world.hardware, plant)
-    _load_sensors(world.hardware, plant, mismatch["sensor_lag"], mismatch["sensor_noise"])
+    fill(world.faults, **{fault: size.healthy for fault, size in SIZED_FAULTS.items()})
     _load_source(world, plant)
     steel_j_kg_k = STEEL_J_KG_K * mismatch["wall_mass"]
     world.hardware.regenerator_j_k = known.regenerator.steel_kg * steel_j_kg_k / REGENERATOR_CELLS
@@ -101,16 +102,7 @@ def _load_hardware(hardware: Hardware, plant: Plant) -> None:
         relief_kpa=chain.relief_kpa,
         watchdog_s=plant.control.watchdog_s,
         meter_refresh_s=machine.sensors.meter_refresh_s,
+        has_shutoff="open_shutoff" in plant.io.output,
     )
     if fan := machine.fan:
         fill(hardware, fan_ramp_s=fan.fan_ramp_s, draught=fan.air_share(0))
-
-
-def _load_sensors(hardware: Hardware, plant: Plant, lag: float, noise: float) -> None:
-    sensors = plant.machine.sensors
-    for index, name in enumerate(ANALOG):
-        unit = name.rpartition("_")[2]
-        if unit == "c" and name in plant.io.input:
-            hardware.lag_s[index] = sensors.temperature_lag_s * lag
-            hardware.noise[index] = sensors.temperature_noise_k * noise
-        hardware.noise_share[index] = sensors.noise_pct(unit) / 100 * noise

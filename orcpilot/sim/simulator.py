@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import compress
 from math import isfinite, nan
 from struct import Struct
-from typing import Any, Literal, get_type_hints
+from typing import Any, Literal, get_args, get_type_hints
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DRIVE_OUTPUTS, Outputs
 from orcpilot.sim.assemble import assemble
-from orcpilot.sim.faults import FAULTS, MISMATCHES, SENSOR_FAULTS
-from orcpilot.sim.physics import step
-from orcpilot.sim.physics.state import ANALOG, TRUE_SIGNALS, Faults, Inputs, World
+from orcpilot.sim.faults import FAULTS, MISMATCHES, SENSOR_FAULTS, SIZED_FAULTS, misfit, wrong_value
+from orcpilot.sim.instruments import Instruments, fit, healthy_value, inputs_of
+from orcpilot.sim.physics import dice, step
+from orcpilot.sim.physics.instruments import switch_on
+from orcpilot.sim.physics.state import MEASURED, TRUE_SIGNALS, Faults, Inputs, World
 from orcpilot.thermo import compiled
 
 _INPUT = {name: index for index, name in enumerate(get_type_hints(Inputs))}
@@ -25,6 +27,8 @@ _COLD_FLOODING = 0.8  # an idle evaporator at the condenser's temperature collec
 
 
 class Simulator:
+    """`drawn` holds the errors that each real instrument drew, by signal."""
+
     def __init__(
         self,
         plant: Plant,
@@ -33,11 +37,17 @@ class Simulator:
         conditions: Mapping[str, float] | None = None,
         mismatch: Mapping[str, float] | None = None,
         seed: int = 0,
+        instruments: Instruments = "ideal",
     ) -> None:
+        if instruments not in get_args(Instruments):
+            raise ValueError(f'instruments is "ideal" or "real", not {instruments!r}')
         self._plant = plant
         self._boxed, self.world = compiled.new(World)
-        assemble(self.world, plant, dict.fromkeys(MISMATCHES, 1.0) | dict(mismatch or {}))
-        self.world.random = random.Random(seed).randrange(1, 2**31 - 1)
+        factors = dict.fromkeys(MISMATCHES, 1.0) | dict(mismatch or {})
+        assemble(self.world, plant, factors)
+        self._sensors, self.drawn = fit(plant, instruments, factors, seed)
+        self.world.real_instruments = instruments == "real"
+        self.world.random = random.Random(seed).randrange(1, dice.MODULUS)
         self._step_s = plant.machine.numerics.step_s
         self._steps = 0
         self._owed_s = 0.0
@@ -45,9 +55,11 @@ class Simulator:
         self._sensor_faults: dict[tuple[str, str], float] = {}
         # Going through a record's fields costs microseconds; these views cost almost nothing.
         self._inputs: Any = self._boxed.view(np.float64)[: len(_INPUT)].data
-        self._true, self._sensed = self.world.true, self.world.sensed
+        self._true, self._sensed = self.world.true, self._sensors["shown"]
         self._fitted = [name in plant.signals for name in TRUE_SIGNALS]
         self._names = tuple(compress(TRUE_SIGNALS, self._fitted))
+        self._inputs_shown = inputs_of(plant)
+        self._own = {n: healthy_value(plant, n) for n in plant.io.input if n not in MEASURED}
 
         self._conditions = tuple(plant.conditions)
         now = plant.conditions | dict(conditions or {})
@@ -61,14 +73,12 @@ class Simulator:
                 "machine.piping.charge_kg: at rest the condenser and receiver must hold the whole "
                 "charge, part liquid and part vapour. Change the charge, or receiver_l."
             )
-        step.advance(self._boxed, 0)
-        self.world.lagged[:] = self._true[: len(ANALOG)]
-        step.advance(self._boxed, 0)
+        switch_on(self._boxed, self._sensors)
 
     def copy(self) -> "Simulator":
         """A twin that goes its own way from here."""
         twin = Simulator(self._plant)
-        twin._boxed[:] = self._boxed
+        twin._boxed[:], twin._sensors[:], twin.drawn = self._boxed, self._sensors, self.drawn
         twin._steps, twin._owed_s = self._steps, self._owed_s
         twin.faults, twin._sensor_faults = set(self.faults), dict(self._sensor_faults)
         return twin
@@ -89,7 +99,7 @@ class Simulator:
         if steps > 0:
             self._owed_s -= steps * self._step_s
             self._steps += steps
-            step.advance(self._boxed, steps)
+            step.advance(self._boxed, self._sensors, steps)
 
     @property
     def conditions(self) -> dict[str, float]:
@@ -123,36 +133,42 @@ class Simulator:
                 self.write(name, value)
 
     def true_values(self) -> dict[str, float]:
-        return self._named(self._true.tolist())
-
-    def _named(self, values: list[float]) -> dict[str, float]:
-        return dict(zip(self._names, compress(values, self._fitted), strict=False))
+        values = compress(self._true.tolist(), self._fitted)
+        return dict(zip(self._names, values, strict=False)) | self._own
 
     def sensed(self) -> dict[str, float]:
         """What the instruments show. An open loop shows NaN."""
-        values = self._named(self._sensed.tolist())
+        values = dict(zip(self._inputs_shown, self._sensed.tolist(), strict=False))
         for (fault, signal), value in tuple(self._sensor_faults.items()):
-            if fault != "sensor_offset":
+            if fault == "sensor_gain":
+                values[signal] *= value
+            elif fault != "sensor_offset":
                 values[signal] = value
-            elif signal not in ANALOG:
+            elif self._plant.io.input[signal].is_contact:
                 values[signal] = float(values[signal] + value >= 0.5)
             else:
                 values[signal] += value
         return values
 
-    def inject(self, fault: str, signal: str | None = None, value: float = 0.0) -> None:
-        if fault not in FAULTS or (fault in SENSOR_FAULTS and signal not in self._plant.io.input):
-            raise ValueError(f"no such fault: {fault} on {signal}")
+    def inject(self, fault: str, signal: str | None = None, value: float | None = None) -> None:
+        """Raises ValueError. Injecting a fault again changes its value."""
+        if fault not in FAULTS:
+            raise ValueError(f"no such fault: {fault}")
+        if fault == "sensor_offset":
+            value = value or 0.0
+        if reason := wrong_value(fault, value) or misfit(self._plant, fault, signal, value):
+            raise ValueError(reason)
         self.faults.add(fault)
         if fault in _PHYSICAL:
-            compiled.fill(self.world.faults, **{fault: True})
+            compiled.fill(self.world.faults, **{fault: value if fault in SIZED_FAULTS else True})
         elif signal is not None and fault in SENSOR_FAULTS:
-            shown = {"sensor_open": nan, "sensor_stuck": self.sensed()[signal]}
-            self._sensor_faults[fault, signal] = shown.get(fault, value)
+            shown = self.sensed()[signal] if value is None else float(value)
+            self._sensor_faults[fault, signal] = nan if fault == "sensor_open" else shown
 
     def clear(self, fault: str, signal: str | None = None) -> None:
         if fault in _PHYSICAL:
-            compiled.fill(self.world.faults, **{fault: False})
+            healthy = SIZED_FAULTS[fault].healthy if fault in SIZED_FAULTS else False
+            compiled.fill(self.world.faults, **{fault: healthy})
         self._sensor_faults.pop((fault, signal or ""), None)
         if all(fault != other for other, _ in self._sensor_faults):
             self.faults.discard(fault)
@@ -172,4 +188,4 @@ class Simulator:
 
 def warm_up(plant: Plant) -> None:
     """Build the fluid tables and compile the model, where this machine has not yet done so."""
-    Simulator(plant)
+    Simulator(plant).advance(plant.machine.numerics.step_s)

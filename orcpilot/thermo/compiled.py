@@ -18,7 +18,9 @@ from orcpilot.thermo.cache import cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record")
-Boxed = NDArray[Any]  # an array of one record: the quickest way to hand it to compiled code
+Boxed = NDArray[
+    Any
+]  # an array of records, often of one: the quickest way to hand them to compiled code
 
 
 def _source_digest() -> str:
@@ -64,9 +66,15 @@ def _dtype(hint: Any) -> Any:
 
 def new(kind: type[Record]) -> tuple[Boxed, Record]:
     """A zeroed record: boxed for compiled code, and a view of the same memory for Python."""
-    box = np.zeros(1, _dtype(cast(Hashable, kind)))
+    box, (view,) = several(kind, 1)
+    return box, view
+
+
+def several(kind: type[Record], count: int) -> tuple[Boxed, list[Record]]:
+    """As `new`, for an array of records."""
+    box = np.zeros(count, _dtype(cast(Hashable, kind)))
     view = box.view(np.recarray)
-    return (box if find_spec("numba") else view), cast(Record, view[0])
+    return (box if find_spec("numba") else view), list(view)
 
 
 def fill(record: object, **values: Any) -> None:

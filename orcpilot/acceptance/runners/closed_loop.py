@@ -9,6 +9,7 @@ from orcpilot.controller.messages import Command, Reply, ScanResult, Snapshot
 from orcpilot.controller.scan import Controller
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import SAFE, Quality, Readings
+from orcpilot.sim.instruments import Instruments
 from orcpilot.sim.simulator import Simulator
 from orcpilot.thermo.media import Media, media_for
 
@@ -58,6 +59,7 @@ class ClosedLoop:
         conditions: Mapping[str, float] | None = None,
         mismatch: Mapping[str, float] | None = None,
         seed: int = 0,
+        instruments: Instruments = "ideal",
         controller: Callable[[Plant, Media], Scanner] = Controller,
     ) -> None:
         self.plant = plant
@@ -68,6 +70,7 @@ class ClosedLoop:
             conditions=conditions or {},
             mismatch=mismatch or {},
             seed=seed,
+            instruments=instruments,
         )
         self.time_s = 0.0
         self.outputs = SAFE  # as last asked for, whether or not they reached the plant

@@ -158,6 +158,7 @@ async def _run(
         conditions=trial.first_conditions(),
         mismatch=scenario.mismatch.given(),
         seed=scenario.seed,
+        instruments=scenario.instruments,
     )
     async with (
         embedded_broker(0) as broker,

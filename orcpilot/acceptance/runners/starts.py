@@ -16,7 +16,7 @@ _kept: dict[str, ClosedLoop] = {}
 def prepared(trial: Trial) -> ClosedLoop:
     """Raises StartError."""
     scenario = trial.scenario
-    beginning = {"start", "start_in", "start_in_s", "seed", "settings", "mismatch"}
+    beginning = {"start", "start_in", "start_in_s", "seed", "instruments", "settings", "mismatch"}
     key = f"{scenario.model_dump(include=beginning)}{trial.first_conditions()}{trial.plant!r}"
     if key not in _kept:
         if len(_kept) >= _MOST_KEPT:
@@ -41,6 +41,7 @@ def _prepare(trial: Trial) -> ClosedLoop:
         conditions=trial.first_conditions(),
         mismatch=scenario.mismatch.given(),
         seed=scenario.seed,
+        instruments=scenario.instruments,
     )
     settings = scenario.settings.as_command()
     starts = scenario.start == "running" or scenario.start_in

@@ -15,6 +15,7 @@ CARRY_OVER_BELOW_K = 5.0
 CARRY_OVER_SHARE = 0.02  # of the flow, on average, once no superheat is left
 FLOW_PATTERN_S = 4.0  # hold-up and film coefficients take about the liquid's transit time to follow
 _PIPE_W_M2_K = 200.0
+_AIR_BLANKET = 5.0  # air at a tenth of the pressure takes a third off the condensing coefficient
 
 
 @jit
@@ -136,6 +137,8 @@ def condenser(world: World, at: Isobar, dt: float) -> None:
     """Condensate runs down to cell 0, the flooded end, where the coldest water subcools it."""
     side, parts = world.low, world.parts
     condensing, subcooling = laws.condenser_films_w_m2_k(parts, at, world.flows.smoothed_kg_s)
+    air_kpa = world.faults.condenser_air
+    condensing /= 1 + _AIR_BLANKET * air_kpa / (at.kpa + air_kpa)
     for i in range(1, side.cells):
         drain(side, i, 0, side.liquid_kg[i])
         side.condensing_w_k[i] = _stable_w_k(side, i, condensing * side.area_m2[i], dt)

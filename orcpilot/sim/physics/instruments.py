@@ -1,96 +1,134 @@
-"""The plant's true signals, and what its sensors make of them."""
+"""What the instruments make of the plant's true signals.
 
-from math import cos, log, pi, sqrt
+Real instruments keep time in the plant's steps, so a sample is the same however often, and on
+whichever clock, the plant is advanced.
+"""
 
-from orcpilot.sim.physics.state import ANALOG, MEASURED, World
-from orcpilot.thermo import fluid as props
-from orcpilot.thermo.compiled import jit
+from math import floor, log, pi, sin, sqrt
 
-_ANALOG, _MEASURED, _METER = len(ANALOG), len(MEASURED), ANALOG.index("gross_kw")
-_MODULUS = 2**31 - 1
+from orcpilot.sim.physics.dice import normal, uniform
+from orcpilot.sim.physics.state import ANALOG, Sensor, World
+from orcpilot.thermo.compiled import Boxed, clamp, entry, jit
 
-
-@jit
-def normal(world: World) -> float:
-    """Each plant has its own generator (Park and Miller's), so that runs repeat exactly."""
-    first = world.random * 48271 % _MODULUS
-    world.random = first * 48271 % _MODULUS
-    return sqrt(-2 * log(first / _MODULUS)) * cos(2 * pi * world.random / _MODULUS)
+_METER = ANALOG.index("gross_kw")
+_PULSING_HZ = 5.0  # pulsation fades away below this speed of the pump
+_NEVER = 2**62
 
 
 @jit
-def observe(world: World) -> None:
-    """Fill `world.true`, in the order of TRUE_SIGNALS."""
-    inputs, motion, flows, fluid = world.inputs, world.motion, world.flows, world.parts.fluid
-    high, low = props.isobar(fluid, world.high.kpa), props.isobar(fluid, world.low.kpa)
-    expander_in_c = props.state(fluid, high, flows.supply_j_kg).temp_c
-    cold_out_c = world.low.water_c[world.low.cells - 1]
-    supply_c = inputs.hot_in_c - flows.supply_sag_k
-    analog = (
-        supply_c,
-        inputs.hot_flow_lpm,
-        inputs.cold_in_c,
-        inputs.cold_flow_lpm * motion.cooling,
-        supply_c + (world.high.water_c[0] - supply_c) * motion.hot_valve,
-        cold_out_c,
-        expander_in_c,
-        high.kpa,
-        low.kpa,
-        flows.suction_c,
-        motion.rpm,
-        flows.gross_w / 1e3,
-        flows.pump_w / 1e3,
-        motion.drive_hz,
-        motion.hot_valve * 100,
-        world.solar.collector_c,
-    )
-    others = (
-        1.0 * motion.connected,
-        1.0 * (motion.inlet > 0.98),
-        1.0 * (motion.inlet < 0.02),
-        1.0 * (motion.bypass > 0.98),
-        1.0 * (motion.bypass < 0.02),
-        1.0 * world.faults.emergency_button,
-        1.0 * motion.chain_tripped,
-        1.0 * motion.drive_tripped,
-        1.0 * world.faults.gas_leak,
-        1.0 * (motion.inlet > 0.98),
-        1.0 * (motion.inlet < 0.02),
-        expander_in_c - high.boiling_c,
-        low.boiling_c - flows.suction_c,
-        (flows.gross_w - flows.pump_w) / 1e3,
-        flows.heat_in_w / 1e3,
-        flows.cold_w_k * (cold_out_c - inputs.cold_in_c) / 1e3,
-        flows.pump_kg_s,
-        flows.quality if motion.inlet > 0 else 1.0,
-        1.0 * motion.hardware_trip,
-        motion.peak_rpm,
-        motion.fan * 100,
-        1.0 * world.solar.pumping,
-        world.solar.dump_w / 1e3,
-    )
-    for i in range(len(analog)):
-        world.true[i] = analog[i]
-    for i in range(len(others)):
-        world.true[len(analog) + i] = others[i]
+def _true(world: World, sensor: Sensor) -> float:
+    return float(world.true[sensor.source]) if sensor.source >= 0 else sensor.healthy
 
 
 @jit
-def lag(world: World, dt: float) -> None:
-    for i in range(_ANALOG):
-        world.lagged[i] += (world.true[i] - world.lagged[i]) * dt / (world.hardware.lag_s[i] + dt)
-    world.meter_age_s += dt
+def _noise(sensor: Sensor) -> float:
+    return sensor.noise + sensor.noise_share * abs(sensor.level)
 
 
 @jit
-def sense(world: World) -> None:
-    hardware = world.hardware
-    refresh = world.meter_age_s >= hardware.meter_refresh_s - 1e-9
+def follow(world: World, sensors: Boxed) -> None:
+    """Moves every instrument on by a step."""
+    now = world.steps
+    for i in range(len(sensors)):
+        sensor: Sensor = sensors[i]
+        true = _true(world, sensor)
+        if not sensor.is_contact:
+            sensor.level += (true - sensor.level) * sensor.follows
+        elif true != sensor.level:
+            sensor.level = true
+            if sensor.bounce_steps:
+                sensor.changed_at = now
+                sensor.bounces_to = now + 1 + int(uniform(sensor) * sensor.bounce_steps)
+                sensor.calm_to = max(sensor.calm_to, sensor.bounces_to + 1 + sensor.calm_steps)
+        if world.real_instruments:
+            if now >= sensor.update_at:
+                _update(world, sensor)
+            sensor.shown = sensor.spike if now < sensor.spike_to else sensor.held
+
+
+@jit
+def sense_ideally(world: World, sensors: Boxed) -> None:
+    """Only lag, white noise and the power meter's refresh."""
+    refresh = world.meter_age_s >= world.hardware.meter_refresh_s - 1e-9
     if refresh:
         world.meter_age_s = 0.0
-    for i in range(_ANALOG):
-        if i != _METER or refresh:
-            spread = hardware.noise[i] + hardware.noise_share[i] * abs(world.lagged[i])
-            world.sensed[i] = world.lagged[i] + (spread * normal(world) if spread > 0 else 0.0)
-    for i in range(_ANALOG, _MEASURED):
-        world.sensed[i] = world.true[i]
+    for i in range(len(sensors)):
+        sensor: Sensor = sensors[i]
+        if sensor.source != _METER or refresh:
+            spread = _noise(sensor)
+            sensor.shown = sensor.level + (spread * normal(world) if spread > 0 else 0.0)
+
+
+@jit
+def _update(world: World, sensor: Sensor) -> None:
+    now = world.steps
+    sensor.held = _sample(world, sensor)
+    sensor.update_at = now + sensor.update_steps
+    if now < sensor.calm_to:
+        return
+    if now >= sensor.spike_at:
+        size = sensor.spike_size if uniform(sensor) < 0.5 else -sensor.spike_size
+        sensor.spike = (
+            1 - sensor.held if sensor.is_contact else _saturated(sensor, sensor.held + size)
+        )
+        sensor.spike_to = now + sensor.sample_steps
+        sensor.calm_to = sensor.spike_to + sensor.calm_steps
+        sensor.spike_at = now + _wait(sensor, sensor.steps_a_spike)
+    elif now >= sensor.repeats_at:
+        samples = 2 + int(uniform(sensor) * (sensor.repeats - 1))
+        sensor.update_at = now + samples * sensor.sample_steps
+        sensor.calm_to = sensor.update_at + sensor.calm_steps
+        sensor.repeats_at = now + _wait(sensor, sensor.steps_a_run)
+
+
+@jit
+def _sample(world: World, sensor: Sensor) -> float:
+    if sensor.is_contact:
+        bouncing = sensor.changed_at < world.steps <= sensor.bounces_to
+        return 1 - sensor.level if bouncing and uniform(sensor) < 0.5 else sensor.level
+    share = 1.0
+    if sensor.wander_share > 0:
+        kept = sensor.wander_kept
+        sensor.wander = kept * sensor.wander + sqrt(1 - kept * kept) * normal(sensor)
+        share += sensor.wander_share * sensor.wander
+    if sensor.pulsation_share > 0:
+        pulses = sensor.pulses_a_cycle * world.motion.pump_cycles
+        strength = min(world.motion.pump_hz / _PULSING_HZ, 1.0)
+        share += sensor.pulsation_share * strength * sin(2 * pi * (pulses - floor(pulses)))
+    value = sensor.level * share * sensor.gain + sensor.bias
+    spread = _noise(sensor)
+    if spread > 0:
+        value += spread * normal(sensor)
+    if sensor.resolution > 0:
+        value = floor(value / sensor.resolution + 0.5) * sensor.resolution
+    return _saturated(sensor, value)
+
+
+@jit
+def _saturated(sensor: Sensor, value: float) -> float:
+    """Only the true value can take a reading out of its span."""
+    return clamp(value, min(sensor.low, sensor.level), max(sensor.high, sensor.level))
+
+
+@jit
+def _wait(sensor: Sensor, mean_steps: float) -> int:
+    """Until the next of events that come at random. A mean of 0 stands for never."""
+    return int(min(-mean_steps * log(uniform(sensor)), _NEVER)) if mean_steps > 0 else _NEVER
+
+
+@entry
+def switch_on(boxed: Boxed, sensors: Boxed) -> None:
+    """Settles each instrument on its true value, and takes its first reading."""
+    world: World = boxed[0]
+    if not world.real_instruments:
+        sense_ideally(world, sensors)  # without these draws, stored seeds would give other runs
+    for i in range(len(sensors)):
+        sensor: Sensor = sensors[i]
+        sensor.level = _true(world, sensor)
+        if world.real_instruments:
+            sensor.wander = normal(sensor)
+            sensor.shown = sensor.held = _sample(world, sensor)
+            sensor.spike_at = _wait(sensor, sensor.steps_a_spike)
+            sensor.repeats_at = _wait(sensor, sensor.steps_a_run)
+    if not world.real_instruments:
+        sense_ideally(world, sensors)

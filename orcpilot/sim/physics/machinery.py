@@ -14,6 +14,20 @@ def _towards(position: float, target: float, down: float, up: float) -> float:
 
 
 @jit
+def opening(world: World) -> float:
+    """Of the way to the expander. Of two valves in series, the one further shut throttles it."""
+    motion = world.motion
+    return min(motion.inlet, motion.shutoff) if world.hardware.has_shutoff else motion.inlet
+
+
+@jit
+def hot_share(world: World) -> float:
+    """The share of the hot water that the three-way valve sends through the evaporator."""
+    position = world.motion.hot_valve
+    return position + (1 - position) * world.faults.hot_valve_leaks / 100
+
+
+@jit
 def protect(world: World, dt: float) -> None:
     """The bus watchdogs and the hard-wired chain, which need no controller."""
     inputs, motion, hardware = world.inputs, world.motion, world.hardware
@@ -22,7 +36,7 @@ def protect(world: World, dt: float) -> None:
     if inputs.io_silent_s > hardware.watchdog_s:
         inputs.open_inlet = inputs.close_bypass = inputs.close_contactor = 0.0
         inputs.hot_valve_ref_pct = inputs.cooling_run = inputs.reset_chain = 0.0
-        inputs.fan_ref_pct = inputs.collector_run = inputs.dump_heat = 0.0
+        inputs.fan_ref_pct = inputs.collector_run = inputs.dump_heat = inputs.open_shutoff = 0.0
     if inputs.reset_drive:
         motion.drive_tripped = False
     if inputs.drive_silent_s > hardware.watchdog_s:
@@ -34,25 +48,36 @@ def protect(world: World, dt: float) -> None:
 
     if inputs.reset_chain:
         motion.chain_tripped = False
-    if motion.rpm >= hardware.chain_rpm or world.high.kpa >= hardware.chain_kpa:
+    high_kpa = world.high.kpa + world.flows.high_air_kpa
+    if motion.rpm >= hardware.chain_rpm or high_kpa >= hardware.chain_kpa:
         motion.chain_tripped = motion.hardware_trip = True
+
+
+@jit
+def _stroke_valves(world: World, live: bool, dt: float) -> None:
+    inputs, motion, hardware, faults = world.inputs, world.motion, world.hardware, world.faults
+    safe, powered = dt / hardware.fall_safe_s, dt / hardware.powered_s
+    if not faults.inlet_valve_stuck:
+        target, slow = 1.0 if live and inputs.open_inlet else 0.0, faults.inlet_valve_slow
+        motion.inlet = _towards(motion.inlet, target, safe / slow, powered / slow)
+    if not faults.shutoff_valve_stuck:
+        target = 1.0 if live and inputs.open_shutoff else 0.0
+        motion.shutoff = _towards(motion.shutoff, target, safe, powered)
+    if not faults.bypass_valve_stuck:
+        target, slow = 0.0 if live and inputs.close_bypass else 1.0, faults.bypass_valve_slow
+        motion.bypass = _towards(motion.bypass, target, powered / slow, safe / slow)
+    if not faults.hot_valve_stuck:
+        target = clamp(inputs.hot_valve_ref_pct / 100, 0.0, 1.0) if live else 0.0
+        stroke, slow = dt / hardware.hot_stroke_s, faults.hot_valve_slow
+        closing = stroke if target > 0 else dt / hardware.hot_spring_s
+        motion.hot_valve = _towards(motion.hot_valve, target, closing / slow, stroke / slow)
 
 
 @jit
 def actuate(world: World, dt: float) -> None:
     inputs, motion, hardware, faults = world.inputs, world.motion, world.hardware, world.faults
     live = not (motion.chain_tripped or faults.emergency_button)
-    safe, powered = dt / hardware.fall_safe_s, dt / hardware.powered_s
-    if not faults.inlet_valve_stuck:
-        target = 1.0 if live and inputs.open_inlet else 0.0
-        motion.inlet = _towards(motion.inlet, target, safe, powered)
-    if not faults.bypass_valve_stuck:
-        target = 0.0 if live and inputs.close_bypass else 1.0
-        motion.bypass = _towards(motion.bypass, target, powered, safe)
-    target = clamp(inputs.hot_valve_ref_pct / 100, 0.0, 1.0) if live else 0.0
-    stroke = dt / hardware.hot_stroke_s
-    closing = stroke if target > 0 else dt / hardware.hot_spring_s
-    motion.hot_valve = _towards(motion.hot_valve, target, closing, stroke)
+    _stroke_valves(world, live, dt)
 
     # Every pump and fan is fed from the generator's grid.
     target = 1.0 if inputs.cooling_run and not faults.grid_loss else 0.0
@@ -72,6 +97,7 @@ def actuate(world: World, dt: float) -> None:
     else:
         motion.drive_hz = 0.0
     motion.pump_hz += (motion.drive_hz - motion.pump_hz) * min(dt / hardware.pump_lag_s, 1.0)
+    motion.pump_cycles += motion.pump_hz * dt
 
     wanted = live and inputs.close_contactor > 0
     if faults.contactor_opens:

@@ -81,9 +81,7 @@ class Hardware:
     relief_kpa: float
     watchdog_s: float
     meter_refresh_s: float
-    lag_s: Annotated[Array, len(ANALOG)]
-    noise: Annotated[Array, len(ANALOG)]
-    noise_share: Annotated[Array, len(ANALOG)]
+    has_shutoff: bool
 
 
 class Inputs:
@@ -120,22 +118,33 @@ class Faults:
     contactor_welded: bool
     inlet_valve_stuck: bool
     bypass_valve_stuck: bool
+    hot_valve_stuck: bool
+    shutoff_valve_stuck: bool
     drive_fault: bool
     pump_dry: bool
     emergency_button: bool
     gas_leak: bool
+    # These hold the fault's value: see SIZED_FAULTS.
+    hot_valve_leaks: float
+    inlet_valve_slow: float
+    bypass_valve_slow: float
+    hot_valve_slow: float
+    condenser_air: float
+    overnight_cooling: float
 
 
 class Motion:
     """Positions run from 0, closed, to 1, open."""
 
     inlet: float
+    shutoff: float
     bypass: float
     hot_valve: float
     cooling: float  # the share of the cold flow
     fan: float
     drive_hz: float
     pump_hz: float
+    pump_cycles: float
     rpm: float
     peak_rpm: float
     contactor_travel_s: float
@@ -156,6 +165,7 @@ class Flows:
     cold_w_k: float
     heat_in_w: float
     supply_sag_k: float  # how far a finite source has sunk below `hot_in_c`
+    high_air_kpa: float  # the condenser's air, where it has spread to the high side
     burst: float  # the random part of droplet carry-over
 
 
@@ -170,6 +180,49 @@ class Ledger:
     vented_kg: float
 
 
+class Sensor:
+    """One input. Times are counted in the plant's steps."""
+
+    source: int  # its place in `World.true`, or -1 for one of the user's own
+    healthy: float  # the true value of one of the user's own
+    is_contact: bool
+    follows: float  # the share of the way to the true value that its lag goes in a step
+    noise: float
+    noise_share: float
+    level: float  # the true value, after the lag
+    shown: float
+    # The errors of a real instrument.
+    low: float
+    high: float
+    bias: float
+    gain: float
+    resolution: float
+    wander_share: float
+    wander_kept: float  # from one update to the next
+    pulsation_share: float
+    pulses_a_cycle: float
+    update_steps: int
+    sample_steps: int  # an update, or a poll if that is longer
+    calm_steps: int  # the least good time after a spike, a run of repeats or a bounce
+    bounce_steps: int
+    spike_size: float
+    steps_a_spike: float
+    repeats: int
+    steps_a_run: float
+    # Its state.
+    random: int
+    held: float
+    wander: float
+    spike: float
+    update_at: int
+    spike_at: int
+    spike_to: int
+    repeats_at: int
+    changed_at: int
+    bounces_to: int
+    calm_to: int
+
+
 class World:
     inputs: Inputs
     faults: Faults
@@ -178,10 +231,10 @@ class World:
     ledger: Ledger
     hardware: Hardware
     random: int
+    steps: int
+    real_instruments: bool
     meter_age_s: float
     true: Annotated[Array, len(TRUE_SIGNALS)]
-    lagged: Annotated[Array, len(ANALOG)]
-    sensed: Annotated[Array, len(MEASURED)]
     regenerator_c: Annotated[Array, REGENERATOR_CELLS]  # from the cold end
     solar: Solar
     high: Side

@@ -2,7 +2,16 @@
 
 from math import sqrt
 
-from orcpilot.sim.physics import exchangers, instruments, machinery, sources, vessel
+from orcpilot.sim.physics import (
+    air,
+    dice,
+    exchangers,
+    instruments,
+    machinery,
+    signals,
+    sources,
+    vessel,
+)
 from orcpilot.sim.physics.state import Side, World
 from orcpilot.thermo import components as laws
 from orcpilot.thermo import fluid as props
@@ -24,7 +33,8 @@ def _pump(world: World, high: Isobar, low: Isobar, dt: float) -> float:
     renewal = flows.pump_kg_s * liquid.m3_kg / hardware.suction_line_m3 + 1 / _STILL_LINE_S
     flows.suction_c += (liquid.temp_c - flows.suction_c) * min(renewal * dt, 1.0)
 
-    margin_pa = (low.kpa - props.boiling_kpa(parts.fluid, flows.suction_c)) * 1e3
+    sump_kpa = low.kpa + world.faults.condenser_air
+    margin_pa = (sump_kpa - props.boiling_kpa(parts.fluid, flows.suction_c)) * 1e3
     npsh_m = hardware.suction_head_m + margin_pa * liquid.m3_kg / _GRAVITY_M_S2
     needed_m = hardware.npsh_m * (world.motion.pump_hz / hardware.pump_max_hz) ** 2
     primed = clamp(npsh_m / (needed_m + 1e-6), 0.0, 1.0) * min(
@@ -32,7 +42,7 @@ def _pump(world: World, high: Isobar, low: Isobar, dt: float) -> float:
     )
     if world.faults.pump_dry:
         primed = 0.0
-    rise_kpa = high.kpa - low.kpa
+    rise_kpa = high.kpa + flows.high_air_kpa - sump_kpa
     m3_s = laws.pump_m3_s(parts.pump, world.motion.pump_hz, rise_kpa) * primed * (2 - primed)
     flows.pump_kg_s = min(m3_s / liquid.m3_kg, 0.5 * kg / dt)
     work_j_kg = laws.pump_j_kg(parts.pump, liquid.m3_kg, rise_kpa)
@@ -68,14 +78,15 @@ def _discharge(world: World, high: Isobar, low: Isobar, dt: float) -> tuple[floa
     flows.quality = min(1 - wet, props.quality(high, j_kg))  # droplets have no time to dry
 
     m3_kg = props.state(parts.fluid, high, j_kg).m3_kg
-    work = laws.expand(parts.fluid, parts.expander, high, j_kg, low.kpa, motion.rpm, motion.inlet)
+    back_kpa, opening = air.back_kpa(world), machinery.opening(world)
+    work = laws.expand(parts.fluid, parts.expander, high, j_kg, back_kpa, motion.rpm, opening)
     machinery.turn(world, work.torque_nm, dt)
     bypass_m2 = hardware.bypass_m2 * motion.bypass
-    lift = clamp((high.kpa / hardware.relief_kpa - 1) / 0.01, 0.0, 1.0)
+    lift = clamp(((high.kpa + flows.high_air_kpa) / hardware.relief_kpa - 1) / 0.01, 0.0, 1.0)
     if lift > 0:
         motion.hardware_trip = True
     relief_kg_s = 2 * hardware.bypass_m2 * lift * laws.nozzle_m_s(high.kpa, m3_kg, 0.0) / m3_kg
-    kg_s = work.kg_s + relief_kg_s + bypass_m2 * laws.nozzle_m_s(high.kpa, m3_kg, low.kpa) / m3_kg
+    kg_s = work.kg_s + relief_kg_s + bypass_m2 * laws.nozzle_m_s(high.kpa, m3_kg, back_kpa) / m3_kg
     exhaust_kg = exhaust_j = 0.0
     if kg_s > 0:
         kg = min(kg_s * dt, 0.5 * (side.liquid_kg[line] + line_kg))
@@ -103,7 +114,7 @@ def _discharge(world: World, high: Isobar, low: Isobar, dt: float) -> tuple[floa
 def _water(world: World, dt: float) -> None:
     inputs, motion, parts, flows = world.inputs, world.motion, world.parts, world.flows
     supply_c = sources.supply_c(world, dt)
-    hot = laws.stream(parts, parts.hot, supply_c, inputs.hot_flow_lpm * motion.hot_valve)
+    hot = laws.stream(parts, parts.hot, supply_c, inputs.hot_flow_lpm * machinery.hot_share(world))
     out_c = vessel.pass_water(world.high, hot.temp_c, hot.w_k * parts.kept, hot.film, True, dt)
     flows.heat_in_w = hot.w_k * (hot.temp_c - out_c)
     world.ledger.heat_in_j += flows.heat_in_w * dt
@@ -115,16 +126,18 @@ def _water(world: World, dt: float) -> None:
 
 
 @entry
-def advance(boxed: Boxed, steps: int) -> None:
-    """Take these steps, then read the sensors. With none, only bring the signals up to date."""
+def advance(boxed: Boxed, sensors: Boxed, steps: int) -> None:
+    """Take these steps, and bring the instruments up to date."""
     world: World = boxed[0]
     fluid, flows, dt = world.parts.fluid, world.flows, world.hardware.step_s
     for _ in range(steps):
         machinery.protect(world, dt)
         machinery.actuate(world, dt)
         _water(world, dt)
+        air.spread(world, dt)
+        air.cool(world, dt)
         high, low = props.isobar(fluid, world.high.kpa), props.isobar(fluid, world.low.kpa)
-        flows.burst += sqrt(2 * dt / _BURST_S) * instruments.normal(world)
+        flows.burst += sqrt(2 * dt / _BURST_S) * dice.normal(world)
         flows.burst *= 1 - dt / _BURST_S
         exchangers.condenser(world, low, dt)
         feed_j_kg = _pump(world, high, low, dt)
@@ -137,11 +150,12 @@ def advance(boxed: Boxed, steps: int) -> None:
         exchangers.evaporator(world, high, flows.pump_kg_s, feed_j_kg, dt)
         vessel.settle(fluid, world.high, world.high.cells, dt)
         vessel.settle(fluid, world.low, 0, dt)
-        instruments.observe(world)
-        instruments.lag(world, dt)
-    if steps == 0:
-        instruments.observe(world)
-    instruments.sense(world)
+        world.steps += 1
+        world.meter_age_s += dt
+        signals.observe(world)
+        instruments.follow(world, sensors)
+    if not world.real_instruments:
+        instruments.sense_ideally(world, sensors)
 
 
 @entry
@@ -173,3 +187,4 @@ def rest(boxed: Boxed, high_c: float, low_c: float, flooded: float) -> None:
     low.liquid_j[0] = low.liquid_kg[0] * at.liquid_j_kg
     world.flows.supply_j_kg, world.flows.suction_c = j_kg, low_c
     world.motion.bypass, world.motion.cooling = 1.0, world.hardware.draught
+    signals.observe(world)
