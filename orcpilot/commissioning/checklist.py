@@ -2,15 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from math import isfinite
 
-from orcpilot.commissioning.io_list import MEANINGS, line_of, place_of, unit_of
+from orcpilot.commissioning.io_list import MEANINGS, line_of, meaning_of, place_of, unit_of
 from orcpilot.controller.maintenance import TRIALS
+from orcpilot.io.own_inputs import rows_by_alarm
 from orcpilot.plant.io_map.profile import CONTROL_KEYS
 from orcpilot.plant.model import Plant
+from orcpilot.plant.states import ALWAYS
 from orcpilot.safety.table import protections
 
 _DANGERS = ("emergency_button", "chain_tripped", "drive_fault", "gas_detected")
 _FIRST = {"pump_run": "Charge the plant first. ", "open_inlet": "Best done before charging. "}
+_OPEN_THE_INLET = ("open_inlet", "close_bypass")
+_EFFECTS = {
+    "alarm": "the alarm is raised",
+    "bar_start": "a start is refused",
+    "stop": "the plant stops in order",
+    "trip": "the plant trips",
+}
 
 
 def _plain(text: str) -> str:
@@ -26,6 +36,12 @@ def checklist(plant: Plant) -> str:
         f"Plant `{plant.id}`, with {_plain(plant.fluid)}. PLANT stands for its file. Work in "
         "order. This list is no substitute for a risk assessment or the site's codes.",
     ]
+    if plant.sequence.auto_restart:
+        lines += [
+            "",
+            "**This plant restarts by itself after a transient trip**, with nobody present. "
+            "Before any work on it, give `orcpilot ctl stop` and lock it out.",
+        ]
     for number, (title, items) in enumerate(
         (
             ("The hard-wired chain, with the computer off", _chain(plant)),
@@ -34,7 +50,9 @@ def checklist(plant: Plant) -> str:
             ("Outputs: plant cold, generator's breaker locked open, people clear", _outputs(plant)),
             ("Watchdogs", _watchdogs(plant)),
             ("Trip settings, against the makers' limits", _trips(plant)),
+            *([("The plant's own protections", _own_rows(plant))] if plant.protection else []),
             ("First run", _first_run(plant)),
+            *([("Automatic restarts", _restarts(plant))] if plant.sequence.auto_restart else []),
         ),
         start=1,
     ):
@@ -55,6 +73,11 @@ def _chain(plant: Plant) -> Iterator[str]:
         f"With power or air cut, the inlet valve closes and the bypass opens within "
         f"{valves.fall_safe_s:g} s, and the hot water is diverted within {valves.hot_spring_s:g} s."
     )
+    if "open_shutoff" in plant.io.output:
+        yield (
+            "The second shut-off valve is in series with the inlet valve, and has a solenoid of "
+            f"its own. With the chain open, it too closes within {valves.fall_safe_s:g} s."
+        )
     yield "The generator's relay is set to the grid operator's rules."
     yield "The grid's phase order turns the generator the same way as the vapour does."
 
@@ -81,15 +104,18 @@ def _devices(plant: Plant) -> Iterator[str]:
 
 def _inputs(plant: Plant) -> Iterator[str]:
     for signal, point in plant.io.input.items():
-        head = f"`{signal}` ({_plain(point.device)}, {place_of(point)}): {MEANINGS.get(signal, '')}"
-        if point.is_contact:
+        meaning = _plain(meaning_of(plant, signal))
+        head = f"`{signal}` ({_plain(point.device)}, {place_of(point)}): {meaning}"
+        if point.is_contact and signal in plant.io.own_inputs:
+            yield f"{head}. Operate it: it reads 1 when ______, and 0 otherwise."
+        elif point.is_contact:
             cut = " With its wire cut, it reads 1 or bad." if signal in _DANGERS else ""
             yield f"{head}, and 0 otherwise.{cut}"
         elif signal in ("gross_kw", "pump_kw", "pump_hz"):
             yield f"{head}. It agrees with the device's display, in sign too, on a known load."
         else:
             yield (
-                f"{head}. It reads ______ {unit_of(signal)} against a reference of ______. "
+                f"{head}. It reads ______ {unit_of(signal, point)} against a reference of ______. "
                 "With its loop open, this signal and no other goes bad."
             )
 
@@ -97,6 +123,8 @@ def _inputs(plant: Plant) -> Iterator[str]:
 def _outputs(plant: Plant) -> Iterator[str]:
     but = " but the collector loop's, which always runs by itself" if plant.collector else ""
     yield f"Start the controller. No output moves{but}. `orcpilot ctl status` lists no blocker."
+    shutoff = plant.io.output.get("open_shutoff")
+    with_inlet = ", and the second shut-off valve opens with the inlet valve" if shutoff else ""
     for signal in (name for name in TRIALS if name in plant.io.output):
         unit, point = TRIALS[signal].unit, plant.io.output[signal]
         half = plant.ratings.pump_max_hz / 2 if unit == "Hz" else 50
@@ -105,7 +133,14 @@ def _outputs(plant: Plant) -> Iterator[str]:
         yield (
             f"{_FIRST.get(signal, '')}`orcpilot ctl maintain output={signal}{more}` "
             f"({_plain(point.device)}, {place_of(point)}): {MEANINGS[signal]}"
-            f"{way.get(signal, '')}. Nothing else moves."
+            f"{way.get(signal, '')}{with_inlet if signal in _OPEN_THE_INLET else ''}. "
+            "Nothing else moves."
+        )
+    if shutoff:
+        yield (
+            f"`open_shutoff` ({_plain(shutoff.device)}, {place_of(shutoff)}) is never stroked "
+            "alone. In the test of `open_inlet`, watch each valve: its own two limit switches "
+            "follow it, both ways, and are not crossed with the other valve's."
         )
     point = plant.io.output["close_contactor"]
     yield (
@@ -117,25 +152,83 @@ def _outputs(plant: Plant) -> Iterator[str]:
 
 
 def _watchdogs(plant: Plant) -> Iterator[str]:
+    """The first three proofs of docs/engineer/safety-chain.md, for each device with outputs."""
     within = f"{plant.control.watchdog_s:g} s"
-    for name in plant.io.device:
-        if tested := [signal for signal in TRIALS if signal in plant.io.outputs_of(name)]:
-            signal = "pump_run" if "pump_run" in tested else tested[0]
+    yield (
+        "For these tests, stop the service and run the controller by hand, because a restarted "
+        "controller writes safe outputs itself. To kill it, use `kill -KILL` and its process id."
+    )
+    for name, device in plant.io.device.items():
+        outputs = plant.io.outputs_of(name)
+        tested = [signal for signal in TRIALS if signal in outputs]
+        if not (tested or "open_shutoff" in outputs):
+            continue
+        signal = "pump_run" if "pump_run" in tested else next(iter(tested), "open_inlet")
+        during, label = f"in a test of `{signal}`", _plain(name)
+        yield (
+            f"Pull the bus cable of {label} {during}. The output falls after ______ s (at most "
+            f"{within}), and stays off when the cable is back."
+        )
+        isolated = (
+            f"no other computer at the site can reach {label}. Kill the controller {during}, with "
+            "the site's SCADA systems and loggers running as usual. The output falls within "
+            f"{within}."
+        )
+        if device.profile and device.profile.reads_feed_watchdog:
             yield (
-                f"Pull the bus cable of {_plain(name)} in a test of `{signal}`. The output falls "
-                f"after ______ s (at most {within}), and stays off when the cable is back."
+                f"**Any request feeds the watchdog of {label}**, so if another client polls it, "
+                f"expect its outputs to stay on after the controller has died. Show that {isolated}"
+            )
+        else:
+            yield (
+                f"Kill the controller {during}, while another Modbus client polls {label}, if one "
+                f"can be connected. The output falls within {within}. If it stays on, show "
+                f"instead that {isolated}"
             )
     yield (
-        "Freeze the controller in a test, while another Modbus client keeps polling: "
-        f"`systemctl kill -s STOP orcpilot`. Each output falls within {within}, and systemd "
-        "then restarts the controller."
+        "Start the service again, and freeze it in a test: `systemctl kill -s STOP orcpilot`. The "
+        f"output falls within {within}, and systemd then restarts the controller."
     )
 
 
 def _trips(plant: Plant) -> Iterator[str]:
+    own = rows_by_alarm(plant)
     for row in protections(plant):
-        if row.trips and re.search(r"\d", row.cause):  # the rest have nothing to set
+        # A row whose cause has no number has nothing to set.
+        if row.trips and row.name not in own and re.search(r"\d", row.cause):
             yield f"`{row.name}`: {row.cause}."
+
+
+def _own_rows(plant: Plant) -> Iterator[str]:
+    yield (
+        "Each limit agrees with the maker's. Prove each row at its sensor, with a calibrator or "
+        "the device's test function. A row that is not armed at rest waits for the first run."
+    )
+    for name, row in rows_by_alarm(plant).items():
+        point, (low, high) = plant.io.input.get(row.signal), row.band
+        if point and point.is_contact:
+            passed = f"at {int(isfinite(high))}"
+        else:
+            ends = (("below", low), ("above", high))
+            unit = unit_of(row.signal, point)
+            passed = " or ".join(f"{side} {x:g} {unit}".strip() for side, x in ends if isfinite(x))
+        title = f" ({_plain(row.title)})" if row.title else ""
+        delay = f" for {row.after_s:g} s" if row.after_s else ""
+        armed = "" if row.armed == ALWAYS else f" in state {' or '.join(row.armed)}"
+        effect = _EFFECTS[row.effect]
+        yield f"`{name}`{title}: with `{row.signal}` {passed}{delay}{armed}, {effect}."
+
+
+def _restarts(plant: Plant) -> Iterator[str]:
+    sequence = plant.sequence
+    yield "A sign at the machine warns that it may start at any time, and its guards are on."
+    yield f"The grid operator allows a reconnection after {sequence.restart_delay_s:g} s."
+    yield (
+        "At low power, cause a transient trip and then remove its cause. The alarm "
+        "`restart_pending` shows, and the plant starts again by itself."
+    )
+    yield "Do so again, and give `orcpilot ctl stop` while it waits. The plant does not restart."
+    yield "After the emergency button has been pressed and released, the plant stays tripped."
 
 
 def _first_run(plant: Plant) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Reads a plant once, and guesses at the usual mistakes in its register map."""
 
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 from orcpilot.io.modbus.inspector import objection
@@ -10,6 +11,7 @@ from orcpilot.plant.io_map.points import BIT_TABLES, UNITS
 from orcpilot.plant.io_map.profile import CONTROL_KEYS
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Quality
+from orcpilot.plant.states import ALWAYS
 from orcpilot.thermo.media import media_for
 
 _SEA_LEVEL_KPA = 101.3
@@ -56,6 +58,10 @@ async def check_io(plant: Plant) -> IoCheck:
 
 def _likely(plant: Plant, signal: str) -> tuple[float, float]:
     """Narrower than an instrument's range, which often holds any number that it can send."""
+    if signal in plant.io.own_inputs:
+        # Of a number, only its own range is known. A contact that always acts may be inverted.
+        rows = [row for row in plant.protection if row.signal == signal and row.armed == ALWAYS]
+        return rows[0].band if rows and plant.io.input[signal].is_contact else (-inf, inf)
     ratings, design = plant.ratings, plant.design
     unit = signal.rpartition("_")[2]
     highest = {

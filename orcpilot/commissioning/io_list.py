@@ -5,19 +5,11 @@ import io
 
 from orcpilot.files.csv_text import as_text
 from orcpilot.plant.io_map.buses import Bus
+from orcpilot.plant.io_map.names import STANDARD, split_unit
 from orcpilot.plant.io_map.points import InputPoint, Point
 from orcpilot.plant.model import Plant
 from orcpilot.safety.table import needed_signals
 
-_UNITS = {
-    "c": "°C",
-    "kpa": "kPa(a)",
-    "lpm": "L/min",
-    "rpm": "rpm",
-    "kw": "kW",
-    "hz": "Hz",
-    "pct": "%",
-}
 MEANINGS = {
     "hot_in_c": "Hot supply temperature",
     "hot_out_c": "Hot return temperature, after the three-way valve",
@@ -44,10 +36,13 @@ MEANINGS = {
     "chain_tripped": "1 while the hard-wired chain is open",
     "drive_fault": "1 while the feed pump's VFD has a fault",
     "gas_detected": "1 while gas is detected",
+    "shutoff_valve_open": "1 when the second shut-off valve is fully open",
+    "shutoff_valve_closed": "1 when the second shut-off valve is fully closed",
     "pump_run": "The feed pump runs",
     "pump_ref_hz": "The VFD shows this reference",
     "hot_valve_ref_pct": "The hot-water valve opens this far",
     "open_inlet": "The inlet valve opens",
+    "open_shutoff": "The second shut-off valve opens, always together with the inlet valve",
     "close_bypass": "The bypass valve closes",
     "close_contactor": "The generator's contactor closes",
     "cooling_run": "The cooling runs",
@@ -59,8 +54,25 @@ MEANINGS = {
 }
 
 
-def unit_of(signal: str) -> str:
-    return _UNITS.get(signal.rpartition("_")[2], "")
+def meaning_of(plant: Plant, signal: str) -> str:
+    return MEANINGS.get(signal) or plant.io.label(signal)
+
+
+def unit_of(signal: str, point: Point | None = None) -> str:
+    if point and point.is_contact:
+        return ""
+    unit = split_unit(signal)[1]
+    # A pressure of the user's own may be a difference, unless its `unit` made it absolute.
+    return "kPa(a)" if unit == "kPa" and (signal in STANDARD or (point and point.unit)) else unit
+
+
+def if_lost(plant: Plant, signal: str) -> str:
+    effects = {row.effect for row in plant.protection if row.signal == signal}
+    if signal in needed_signals(plant):
+        return "trips"
+    if effects & {"stop", "trip"}:
+        return "stops in order"
+    return "bars a start" if "bar_start" in effects else "alarm"
 
 
 def place_of(point: Point) -> str:
@@ -84,11 +96,10 @@ def io_list(plant: Plant) -> str:
 
 def _io_row(plant: Plant, signal: str, point: Point) -> dict[str, object]:
     device, is_input = plant.io.device[point.device], isinstance(point, InputPoint)
-    lost = "trips" if signal in needed_signals(plant) else "alarm"
     row = {
         "signal": signal,
         "kind": ("D" if point.is_contact else "A") + ("I" if is_input else "O"),
-        "meaning": MEANINGS.get(signal, ""),
+        "meaning": meaning_of(plant, signal),
         "device": point.device,
         "model": device.profile.title if device.profile else "",
         "bus": line_of(plant.io.bus[device.bus]),
@@ -101,10 +112,10 @@ def _io_row(plant: Plant, signal: str, point: Point) -> dict[str, object]:
         "type": "" if point.is_contact else f"{point.type} {point.word_order or ''}".strip(),
         "inverted": "yes" if isinstance(point, InputPoint) and point.inverted else "",
         "current_loop": "" if point.raw_4ma is None else "4-20 mA",
-        "unit": unit_of(signal),
+        "unit": unit_of(signal, point),
         **dict(zip(("min", "max", "per_count", "at_raw_0"), _scaling(point), strict=True)),
         "period_s": device.period_s if is_input else None,
-        "if_lost": lost if is_input else "must fall to off",
+        "if_lost": if_lost(plant, signal) if is_input else "must fall to off",
     }
     return {key: as_text(cell) if isinstance(cell, str) else cell for key, cell in row.items()}
 

@@ -62,11 +62,14 @@ class ShadowRecord:
     def _row(self, news: str) -> list[str]:
         values = self._shadow.image.values
         cells: list[str | float] = [*self._shadow.verdict, news]
-        cells += [values.get(name, math.nan) for name in self._signals]
-        return [datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3], *map(_cell, cells)]
+        own = self._plant.io.own_inputs  # which may be small in their unit
+        read = (
+            _cell(values.get(name, math.nan), 6 if name in own else 3) for name in self._signals
+        )
+        return [datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3], *map(_cell, cells), *read]
 
 
-def _cell(value: str | float) -> str:
+def _cell(value: str | float, decimals: int = 3) -> str:
     if isinstance(value, str):
         return as_text(value)
-    return f"{round(value, 3) + 0.0:g}" if math.isfinite(value) else ""
+    return f"{round(value, decimals) + 0.0:g}" if math.isfinite(value) else ""

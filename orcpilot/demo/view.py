@@ -18,6 +18,7 @@ from rich.text import Text
 
 from orcpilot.controller.messages import Snapshot
 from orcpilot.demo.clock import PlantClock
+from orcpilot.io.own_inputs import decimals
 from orcpilot.plant import DEFAULT_PLANT
 from orcpilot.plant.model import Plant
 from orcpilot.plant.site import Mqtt
@@ -90,7 +91,8 @@ class View:
         while self._trend_s <= now.time_s:
             self._trend_kw.append(now.values.get("net_kw", math.nan))
             self._trend_s += 1
-        rows = max(1, height - ROWS_BESIDE_EVENTS)
+        own = self._own_inputs(now)
+        rows = max(1, height - ROWS_BESIDE_EVENTS - len(own))
         events = [*self.events.lines][-rows:]
         events += [Text()] * (rows - len(events))
         ctl = self._ctl()
@@ -104,6 +106,7 @@ class View:
             _line(self._trend(width - 4)),
             Text(),
             _cycle(now),
+            *own,
             Text(),
             *map(_line, events),
         )
@@ -137,6 +140,15 @@ class View:
             table.add_row(label, _value(now, name, digits), unit, bar, Text(note))
         return table
 
+    def _own_inputs(self, now: Snapshot) -> list[Table]:
+        io = self._plant.io
+        said = [
+            f"{io.label(name)} {_value(now, name, decimals(self._plant, name))} {io.symbol(name)}"
+            for name in io.own_inputs
+        ]
+        rows = (said[start : start + 3] for start in range(0, len(said), 3))
+        return [_line(Text(" · ".join(map(str.strip, row)))) for row in rows]
+
     def _trend(self, width: int) -> Text:
         label = "Net, by the second".ljust(23)
         top = len(_BARS) - 1
@@ -168,8 +180,11 @@ def _steps(state: str) -> Text:
 
 
 def _explanation(now: Snapshot) -> Text:
-    if alarm := next((a for a in now.alarms if a.name == now.first_trip), None):
-        return Text(f"{alarm.cause.rstrip('.')}. {alarm.remedy}", "red")
+    for alarm in (*now.alarms, *now.shelved):
+        if alarm.name == "restart_pending" and alarm.active:
+            return Text(f"{alarm.cause.rstrip('.')}. {alarm.remedy}", "yellow")
+    if first := next((a for a in now.alarms if a.name == now.first_trip), None):
+        return Text(f"{first.cause.rstrip('.')}. {first.remedy}", "red")
     if now.waiting_for:
         return Text(f"Waiting for {now.waiting_for}")
     if now.state == "stopped" and now.start_blockers:

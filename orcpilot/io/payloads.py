@@ -1,11 +1,12 @@
 """The topics and JSON documents that operators see. Their names are a public contract."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from orcpilot.controller.messages import Event, Snapshot, Timing
+from orcpilot.plant.io_map.points import InputPoint
 from orcpilot.plant.signals import DERIVED, DIGITAL, EXTRA_DIGITAL, EXTRA_INPUTS, MEASURED
 from orcpilot.safety.alarms import Alarm
 
@@ -55,7 +56,10 @@ def _described(some: Iterable[Alarm], snapshot: Snapshot, now: datetime) -> list
     ]
 
 
-def telemetry(snapshot: Snapshot, timing: Timing, now: datetime) -> dict[str, Any]:
+def telemetry(
+    snapshot: Snapshot, timing: Timing, now: datetime, own: Mapping[str, InputPoint] | None = None
+) -> dict[str, Any]:
+    """`own` are the user's own inputs. They keep more decimals, as their units may be large."""
     extras = tuple(name for name in EXTRA_INPUTS if name in snapshot.values)
     contacts = DIGITAL + EXTRA_DIGITAL
     return {
@@ -64,6 +68,10 @@ def telemetry(snapshot: Snapshot, timing: Timing, now: datetime) -> dict[str, An
         **{
             name: _number(snapshot.values.get(name, math.nan), None if name in contacts else 2)
             for name in MEASURED + extras + DERIVED
+        },
+        **{
+            name: _number(snapshot.values.get(name, math.nan), None if point.is_contact else 6)
+            for name, point in (own or {}).items()
         },
         "in_charge": snapshot.in_charge,
         "superheat_setpoint_k": _number(snapshot.superheat_setpoint_k),

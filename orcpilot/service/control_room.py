@@ -38,8 +38,8 @@ class ControlRoom:
         self._command_queue = command_queue
         self._hmi = HmiServer(plant, command_queue, Access(plant.web), folder, demo)
         announced = [home_assistant.discovery(plant)] if plant.mqtt.home_assistant else []
-        self._link = MqttLink(plant.id, plant.mqtt, command_queue, announced)
-        self._history = HistoryWriter(folder, plant.history.most_mb)
+        self._link = MqttLink(plant.id, plant.mqtt, command_queue, announced, plant.io.own_points)
+        self._history = HistoryWriter(folder, plant.history.most_mb, plant.io.own_inputs)
         media = media_for(plant)
         self._saved = SavedState(folder)
         self.controller = Controller(plant, media, self._saved.open())

@@ -4,6 +4,7 @@ import re
 from importlib.metadata import version
 from typing import Any
 
+from orcpilot.io.own_inputs import decimals
 from orcpilot.io.payloads import topic
 from orcpilot.plant.model import Plant
 
@@ -19,6 +20,9 @@ _SENSORS = {
     "cold_in_c": ("Cooling supply", "temperature", "°C"),
     "expander_in_kpa": ("Evaporator pressure", "pressure", "kPa"),
 }
+# Of the user's own inputs, by their unit. A unit that several classes share is left without one.
+_CLASSES = {"°C": "temperature", "A": "current", "V": "voltage", "Hz": "frequency"}
+_CLASSES |= dict.fromkeys(("kPa", "bar", "psi"), "pressure") | dict.fromkeys(("kW", "W"), "power")
 
 
 def discovery(plant: Plant) -> tuple[str, dict[str, Any]]:
@@ -41,6 +45,8 @@ def discovery(plant: Plant) -> tuple[str, dict[str, Any]]:
             "expire_after": 30,
             **({"device_class": kind} if kind else {}),
         }
+    for signal in plant.io.own_inputs:
+        components[f"input_{signal}"] = _own_entity(plant, signal) | {"expire_after": 30}
     for word in ("start", "stop", "reset", "acknowledge"):
         components[word] = {
             "platform": "button",
@@ -67,6 +73,20 @@ def discovery(plant: Plant) -> tuple[str, dict[str, Any]]:
         "components": {
             key: each | {"unique_id": f"{device}_{key}"} for key, each in components.items()
         },
+    }
+
+
+def _own_entity(plant: Plant, signal: str) -> dict[str, Any]:
+    # Not `value_json.NAME`: for a name such as `items`, a template would find a method.
+    label, value = plant.io.label(signal), f"value_json['{signal}']"
+    telemetry, unit = topic(plant.id, "telemetry"), plant.io.symbol(signal)
+    if plant.io.input[signal].is_contact:
+        return _entity("binary_sensor", label, telemetry, f"{{1: 'ON', 0: 'OFF'}}.get({value})")
+    return _entity("sensor", label, telemetry, value) | {
+        "state_class": "measurement",
+        "suggested_display_precision": decimals(plant, signal),
+        **({"unit_of_measurement": unit} if unit else {}),
+        **({"device_class": _CLASSES[unit]} if unit in _CLASSES else {}),
     }
 
 

@@ -6,7 +6,7 @@ import logging
 import math
 import socket
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -21,6 +21,7 @@ from orcpilot.io import payloads
 from orcpilot.io.commands import STOPS, parse_command
 from orcpilot.io.scan_link import ScanLink
 from orcpilot.io.secrets import broker_login
+from orcpilot.plant.io_map.points import InputPoint
 from orcpilot.plant.site import Mqtt
 
 log = logging.getLogger(__name__)
@@ -41,10 +42,16 @@ _QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
 
 class MqttLink:
     def __init__(
-        self, plant_id: str, broker: Mqtt, scan: ScanLink, announced: Sequence[tuple[str, Any]] = ()
+        self,
+        plant_id: str,
+        broker: Mqtt,
+        scan: ScanLink,
+        announced: Sequence[tuple[str, Any]] = (),
+        own_inputs: Mapping[str, InputPoint] | None = None,
     ) -> None:
         """`announced` are topics and documents to be retained at each connection."""
         self._id, self._broker, self._scan, self._announced = plant_id, broker, scan, announced
+        self._own_inputs = own_inputs
         self._login = broker_login(broker)
         # Apart, so that a flood of commands cannot push a trip out.
         self._news: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -190,7 +197,9 @@ class MqttLink:
                     await self._send_retained(client, changed)
                 if loop.time() >= due_s and (latest := self._scan.snapshot):
                     due_s = max(due_s + TELEMETRY_S, loop.time() + TELEMETRY_S / 2)
-                    values = payloads.telemetry(latest, self._scan.timing, datetime.now(UTC))
+                    values = payloads.telemetry(
+                        latest, self._scan.timing, datetime.now(UTC), self._own_inputs
+                    )
                     await self._send(client, "telemetry", values)
                     if changes.empty() and self._scan.snapshot:  # start blockers may have changed
                         await self._send_retained(client, self._scan.snapshot)

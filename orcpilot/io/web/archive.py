@@ -15,6 +15,7 @@ from aiohttp import web
 
 from orcpilot.files.csv_text import BYTE_ORDER_MARK
 from orcpilot.plant.errors import InputError
+from orcpilot.plant.io_map.names import STANDARD
 from orcpilot.plant.signals import ANALOG
 from orcpilot.storage import trip_records
 from orcpilot.storage.history import reader
@@ -27,7 +28,7 @@ MOST_EXPORTS = 2
 STALLED_S = 30.0  # after which a reader that takes nothing is dropped
 _LONGEST_S = 100 * 366 * 86400
 _MOST_WAITING = 40
-_RECORD_NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d)(\d\d)(\d\dZ)-([a-z_]+)")
+_RECORD_NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d)(\d\d)(\d\dZ)-([a-z0-9_]+)")
 
 
 class Archive:
@@ -145,8 +146,12 @@ class Archive:
             s for i, s in enumerate(scans) if i % 10 == 0 or abs(s.now_s - header["trip_s"]) < 2
         ]
         curves = trip_records.curves(scans, self._media)
-        names = (*ANALOG, "superheat_k", "pump_ref_hz")
-        rounded = {n: [round(x, 2) if isfinite(x) else None for x in curves[n]] for n in names}
+        digits = dict.fromkeys((*ANALOG, "superheat_k", "pump_ref_hz"), 2)
+        digits |= {name: 6 for name in curves if name not in (*STANDARD, *digits)}  # the user's own
+        rounded = {
+            name: [round(x, digits[name]) if isfinite(x) else None for x in curves[name]]
+            for name in digits
+        }
         times = [round(scan.now_s - header["trip_s"], 3) for scan in scans]
         return {"cause": header["cause"], "time": times, **rounded}
 

@@ -14,7 +14,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from orcpilot.controller.messages import Reply, Snapshot
-from orcpilot.io import payloads
+from orcpilot.io import own_inputs, payloads
 from orcpilot.io.commands import MAX_BYTES, MAX_LABEL, parse_command
 from orcpilot.io.scan_link import ScanLink
 from orcpilot.io.web.access import Access, Visitor
@@ -59,6 +59,7 @@ class HmiServer:
         self._plant, self._scan, self._access, self._demo = plant, scan, access, demo
         self._diagram = TsDiagram(plant.fluid)
         self._metrics = Metrics(plant.id, scan)
+        self._own_inputs = own_inputs.described(plant)
         self._launch = secrets.token_hex(4)  # tells an open page that the plant file may be new
         self._shared = (-_SHARED_S, "")
         self._app = web.Application(middlewares=[self._guard], client_max_size=4 * MAX_BYTES)
@@ -142,6 +143,7 @@ class HmiServer:
                 "least_hot_lpm": plant.trips.hot_flow_lpm / 4,
                 "least_cold_lpm": plant.trips.cold_flow_lpm / 4,
                 "hottest_c": plant.trips.hot_in_max_c,
+                "own_inputs": self._own_inputs,
                 "dome": self._diagram.dome(),
                 "demo": self._demo and self._demo.describe(),
             }
@@ -161,7 +163,7 @@ class HmiServer:
             snapshot.counters.net_kwh,
         )
         return {
-            **payloads.telemetry(snapshot, self._scan.timing, now),
+            **payloads.telemetry(snapshot, self._scan.timing, now, self._plant.io.own_points),
             **payloads.state(snapshot, now),
             "outputs": snapshot.outputs._asdict(),
             "launch": self._launch,

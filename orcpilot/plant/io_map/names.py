@@ -16,13 +16,18 @@ TAKEN = {
         *("time", "state", "in_charge", "superheat_setpoint_k", "power_limit_kw", "net_kwh"),
         *("gross_kwh", "running_h", "starts", "worst_scan_ms", "worst_late_ms", "missed_scans"),
     ),
+    "a key that the HMI reads": (
+        *("since", "first_trip", "start_blockers", "waiting_for", "maintenance", "outputs"),
+        *("launch", "stale", "for_s", "alarms", "shelved", "superheat_fixed", "fuel_l", "co2_kg"),
+        *("cycle", "demo", "start", "end", "cause"),
+    ),
     "a metric": (
         *("alarm", "worst_scan_seconds", "worst_late_seconds", "scans", "scan_seconds"),
         *("gross_kwh_total", "running_h_total", "starts_total", "scans_total"),
         *("scan_seconds_total", "missed_scans_total"),
     ),
     "a column of the history, a trace or the shadow record": (
-        *("time_s", "time_utc", "running_pct", "rowid", "oid", "news", "plant_is", "would"),
+        *("time_s", "time_utc", "running_pct", "news", "plant_is", "would"),
         *("would_move_pump_hz", "would_obey", "expected_net_kw"),
     ),
 }
@@ -51,8 +56,9 @@ def split_unit(name: str) -> tuple[str, str]:
 def check_own_name(name: str, mapped: Collection[str]) -> None:
     """Raises ValueError unless an input of the user's own may have this name."""
     absent = [each for each in STANDARD if each not in mapped]
-    meant = get_close_matches(name, [each for each in absent if each in signals.MEASURED], n=1)
-    if meant:
+    lacking = [each for each in absent if each in signals.MEASURED]
+    with_unit = [each for each in STANDARD if split_unit(each)[0] == name]
+    if meant := with_unit or get_close_matches(name, lacking, n=1):
         raise ValueError(f"there is no input {name!r}; did you mean {meant[0]}?")
     if not re.fullmatch(signals.NAME_PATTERN, name):
         raise ValueError(

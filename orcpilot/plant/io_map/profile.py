@@ -261,6 +261,11 @@ class Profile(Pace):
         description="How long the device's watchdog stays off after power-up. A start waits for "
         "this time.",
     )
+    reads_feed_watchdog: bool = Field(
+        default=False,
+        description="Set it to true if any request, even another client's read, feeds the "
+        "device's bus watchdog. The checklist then asks for the device to be isolated.",
+    )
     prove_watchdog: bool = Field(
         default=False,
         description="Set it to true if the watchdog's setting cannot be read back. The controller "

@@ -76,6 +76,10 @@ class Wiring(Section):
         """The inputs that the user added to the standard ones, in the order of the file."""
         return tuple(name for name in self.input if name not in STANDARD)
 
+    @property
+    def own_points(self) -> dict[str, InputPoint]:
+        return {name: self.input[name] for name in self.own_inputs}
+
     def label(self, signal: str) -> str:
         """What people call an input of the user's own."""
         point = self.input[signal]

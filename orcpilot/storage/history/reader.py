@@ -9,7 +9,7 @@ from typing import Any
 
 from orcpilot.controller.messages import Event
 from orcpilot.files.csv_text import as_text
-from orcpilot.storage.history.schema import COLUMNS, SCALE, TIERS, Tier
+from orcpilot.storage.history.schema import SCALE, TIERS, Tier, columns_of, mean_of, quoted
 
 MOST_POINTS = 600
 _CHUNK_ROWS = 2000
@@ -37,11 +37,12 @@ def trend(
     database: sqlite3.Connection, signals: Sequence[str], start: int, end: int
 ) -> list[list[float | None]]:
     """Times, then one list for each signal: means over even steps, and None in the gaps."""
-    if unknown := set(signals) - set(COLUMNS):
-        raise ValueError(f"no history of {min(unknown)!r}; the signals are {', '.join(COLUMNS)}")
     tier = finest_tier(database, start, (end - start) / _ROW_BUDGET)
+    known = columns_of(database, tier)
+    if unknown := set(signals) - set(known):
+        raise ValueError(f"no history of {min(unknown)!r}; the signals are {', '.join(known)}")
     step_s = tier.step_s * max(-(-(end - start) // (MOST_POINTS * tier.step_s)), 1)
-    means = ", ".join(f"round(avg({name})) / {SCALE}" for name in signals)
+    means = ", ".join(f"{mean_of(name)} / {SCALE}" for name in signals)
     rows = database.execute(
         f"SELECT time / :step * :step, {means} FROM {tier.table} "
         "WHERE time >= :start AND time <= :end GROUP BY 1 ORDER BY 1",
@@ -62,8 +63,9 @@ def latest_events(database: sqlite3.Connection, count: int) -> list[Event]:
 
 def values_csv(database: sqlite3.Connection, tier: Tier, start: int, end: int) -> Iterator[str]:
     """In chunks, each from a short read of its own, so that a slow reader holds nothing up."""
-    yield ",".join(("time_utc", *COLUMNS)) + "\r\n"
-    cells = " || ',' || ".join(f"coalesce({name} / {SCALE}.0, '')" for name in COLUMNS)
+    columns = columns_of(database, tier)
+    yield ",".join(("time_utc", *columns)) + "\r\n"
+    cells = " || ',' || ".join(f"coalesce({quoted(name)} / {SCALE}.0, '')" for name in columns)
     query = (
         "SELECT max(time), group_concat(line, '') FROM ("
         f"SELECT time, datetime(time, 'unixepoch') || ',' || {cells} || char(13, 10) AS line "

@@ -1,6 +1,7 @@
 """The history file's layout. docs/engineer/history.md describes it."""
 
 import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from orcpilot.plant.signals import ANALOG, DERIVED, EXTRA_ANALOG
 VERSION = 1
 FILE = "history.sqlite"
 SCALE = 100  # values are stored as whole hundredths, in a third of the room of a float
+# The user's own inputs may be small in their unit, so they keep this many decimals of a hundredth.
+OWN_DECIMALS = 4
 # `running_pct` is 100 or 0, so that its mean is the availability.
 COLUMNS = (
     *ANALOG,
@@ -35,7 +38,8 @@ TIERS = (
 )
 
 
-def open_to_write(path: Path) -> sqlite3.Connection:
+def open_to_write(path: Path, own_inputs: Sequence[str] = ()) -> sqlite3.Connection:
+    """Adds the columns that the file lacks. None is ever dropped."""
     database = sqlite3.connect(path)
     try:
         _require_known(database, path)
@@ -47,9 +51,10 @@ def open_to_write(path: Path) -> sqlite3.Connection:
                 database.execute(
                     f"CREATE TABLE IF NOT EXISTS {tier.table} (time INTEGER PRIMARY KEY)"
                 )
-                for column in COLUMNS:
-                    if column not in columns_of(database, tier):
-                        database.execute(f"ALTER TABLE {tier.table} ADD COLUMN {column} INTEGER")
+                present = columns_of(database, tier)
+                for name in (*COLUMNS, *own_inputs):
+                    if name not in present:
+                        database.execute(f"ALTER TABLE {tier.table} ADD {quoted(name)} INTEGER")
             database.execute(
                 "CREATE TABLE IF NOT EXISTS events "
                 "(id INTEGER PRIMARY KEY, time REAL, kind TEXT, name TEXT, text TEXT, by TEXT)"
@@ -77,7 +82,19 @@ def open_to_read(folder: Path) -> sqlite3.Connection:
 
 
 def columns_of(database: sqlite3.Connection, tier: Tier) -> list[str]:
-    return [row[1] for row in database.execute(f"PRAGMA table_info({tier.table})")]
+    """The signals in the file: the standard ones, then the user's own, past ones too."""
+    found = [row[1] for row in database.execute(f"PRAGMA table_info({tier.table})")]
+    own = [name for name in found if name not in ("time", *COLUMNS)]
+    return [*(name for name in COLUMNS if name in found), *own]
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def mean_of(name: str) -> str:
+    """In SQL, and as precise as the column is stored."""
+    return f"round(avg({quoted(name)}), {0 if name in COLUMNS else OWN_DECIMALS})"
 
 
 def _require_known(database: sqlite3.Connection, path: Path) -> None:

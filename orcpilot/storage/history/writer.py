@@ -5,6 +5,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 from math import isfinite, nan
@@ -13,7 +14,18 @@ from pathlib import Path
 from orcpilot.controller.messages import Event, Snapshot
 from orcpilot.plant.errors import InputError
 from orcpilot.storage.data_dir import set_aside
-from orcpilot.storage.history.schema import COLUMNS, FILE, SCALE, TIERS, Tier, open_to_write
+from orcpilot.storage.history.schema import (
+    COLUMNS,
+    FILE,
+    OWN_DECIMALS,
+    SCALE,
+    TIERS,
+    Tier,
+    columns_of,
+    mean_of,
+    open_to_write,
+    quoted,
+)
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +38,13 @@ _TIDY_EVERY = 75  # batches
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _COMMANDS = "kind IN ('command', 'refused')"
 
-Row = tuple[int | None, ...]
+Row = tuple[int, *tuple[float | None, ...]]
 
 
 class HistoryWriter:
-    def __init__(self, folder: Path, most_mb: float) -> None:
+    def __init__(self, folder: Path, most_mb: float, own_inputs: Sequence[str] = ()) -> None:
+        self._own_inputs = own_inputs
+        self._decimals = dict.fromkeys(COLUMNS) | dict.fromkeys(own_inputs, OWN_DECIMALS)
         self._path, self._most_bytes = folder / FILE, most_mb * 1e6
         self._rows: deque[Row] = deque(maxlen=WAITING_ROWS)
         self._events: deque[Event] = deque(maxlen=WAITING_EVENTS)
@@ -57,8 +71,8 @@ class HistoryWriter:
             "power_limit_kw": snapshot.power_limit_kw,
             "running_pct": 100.0 * (snapshot.state == "running"),
         }
-        scaled = (values.get(name, nan) * SCALE for name in COLUMNS)
-        self._rows.append((second, *(round(x) if isfinite(x) else None for x in scaled)))
+        scaled = ((values.get(name, nan) * SCALE, n) for name, n in self._decimals.items())
+        self._rows.append((second, *(round(x, n) if isfinite(x) else None for x, n in scaled)))
 
     def add_event(self, event: Event) -> None:
         self._events.append(event)
@@ -91,13 +105,13 @@ class HistoryWriter:
 
     def _write(self, rows: list[Row], events: list[Event], last: bool) -> None:
         if self._database is None:
-            self._database = open_to_write(self._path)
+            self._database = open_to_write(self._path, self._own_inputs)
             # A kill leaves the last minute and hour not yet rolled up.
             (newest,) = self._database.execute("SELECT max(time) FROM seconds").fetchone()
             self._open_minutes |= set() if newest is None else {newest // 60}
         with self._database as database:
-            marks = ", ".join("?" * (1 + len(COLUMNS)))
-            names = ", ".join(COLUMNS)
+            marks = ", ".join("?" * (1 + len(self._decimals)))
+            names = ", ".join(map(quoted, self._decimals))
             database.executemany(
                 f"INSERT OR IGNORE INTO seconds (time, {names}) VALUES ({marks})", rows
             )
@@ -106,8 +120,8 @@ class HistoryWriter:
                 some = events[start : start + _EVENTS_A_STATEMENT]
                 places = ", ".join(["(NULL, ?, ?, ?, ?, ?)"] * len(some))
                 database.execute(f"INSERT INTO events VALUES {places}", [*chain(*some)])
-            minutes = self._open_minutes | {(row[0] or 0) // 60 for row in rows}
-            current = set() if last or not rows else {(rows[-1][0] or 0) // 60}
+            minutes = self._open_minutes | {row[0] // 60 for row in rows}
+            current = set() if last or not rows else {rows[-1][0] // 60}
             for minute in sorted(minutes - current):
                 _roll_up(database, minute * 60)
             if self._batches % _TIDY_EVERY == 0 or len(events) > 1000:
@@ -136,8 +150,9 @@ class HistoryWriter:
 
 
 def _roll_up(database: sqlite3.Connection, moment: int) -> None:
-    names = ", ".join(COLUMNS)
-    means = ", ".join(f"round(avg({name}))" for name in COLUMNS)
+    # All the file's columns, or an input that was just removed would lose its last hour.
+    columns = columns_of(database, TIERS[0])
+    names, means = ", ".join(map(quoted, columns)), ", ".join(map(mean_of, columns))
     for finer, tier in pairwise(TIERS):
         start = moment - moment % tier.step_s
         database.execute(

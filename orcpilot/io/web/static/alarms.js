@@ -5,7 +5,7 @@ import { clock, duration, inUnits } from "./units.js";
 const RANK = { high: 1, medium: 2, low: 3 };
 const SHELVE_S = 3600;
 
-const badge = (alarm) => html("span", {
+export const badge = (alarm) => html("span", {
   class: `priority ${alarm.priority}${alarm.active && !alarm.shelved_for_s ? "" : " calm"}`,
   role: "img", "aria-label": `${alarm.priority} priority`,
 }, String(RANK[alarm.priority]));

@@ -61,6 +61,7 @@ export function drawDiagram(plant, live) {
   }, withUnit(name, live[name], decimals));
   const [inlet, inletIs] = position(live, "inlet_valve");
   const [bypass, bypassIs] = position(live, "bypass_valve");
+  const [shutoff, shutoffIs] = "shutoff_valve_open" in live ? position(live, "shutoff_valve") : [];
   const pumping = live.pump_hz > 1;
   const heating = live.hot_valve_pct > 1;
   const supplied = live.hot_flow_lpm > plant.least_hot_lpm;
@@ -73,7 +74,7 @@ export function drawDiagram(plant, live) {
   const gas = live.gas_detected == null ? "no reading" : live.gas_detected ? "GAS" : "clear";
 
   $("diagram").setAttribute("viewBox", source === "solar" ? `-42 0 622 ${486 + low}` : `0 0 580 ${470 + low}`);
-  $("diagram").setAttribute("aria-label", `Process diagram. Inlet valve ${inletIs}, bypass valve ${bypassIs}.`);
+  $("diagram").setAttribute("aria-label", `Process diagram. Inlet valve ${inletIs}, bypass valve ${bypassIs}${shutoffIs ? `, shut-off valve ${shutoffIs}` : ""}.`);
   $("diagram").replaceChildren(
     pipe("M6 170H92", supplied, "water"), pipe("M92 170H148V345H92", supplied && heating, "water"),
     pipe("M92 170V345", supplied && live.hot_valve_pct < 99, "water"), pipe("M92 345H6", supplied, "water"),
@@ -85,7 +86,7 @@ export function drawDiagram(plant, live) {
     ...(source === "solar" ? solarField(live, value) : []),
 
     pipe(`M412 210V${420 + low}${feed}H176V70H250`, pumping),
-    pipe("M250 70H372V96M412 130V210", pumping && inlet !== false), pipe("M250 70V210H412", pumping && bypass !== false),
+    pipe("M250 70H372V96M412 130V210", pumping && inlet !== false && shutoff !== false), pipe("M250 70V210H412", pumping && bypass !== false),
     arrow(176, 110, 270), arrow(412, 243 + low, 90), arrow(226, 420, 180),
     exchanger(evaporator, 134, 152, preheater ? 112 : 210), label(198, 242, "Evaporator", "start"),
     ...(preheater ? [exchanger(preheater, 134, 296, 66), label(198, 334, "Preheater", "start")] : []),
@@ -93,6 +94,7 @@ export function drawDiagram(plant, live) {
     value(198, 263, "heat_in_kw", "start", decimals - 1),
     value(170, 36, "expander_in_kpa"), value(170, 57, "expander_in_c"),
     valve(322, 70, inlet), label(322, 50, `Inlet ${inletIs}`),
+    ...(shutoffIs ? [valve(280, 70, shutoff), label(256, 95, `Shut-off ${shutoffIs}`, "start")] : []),
     valve(322, 210, bypass), label(332, 190, `Bypass ${bypassIs}`),
     ...("gas_detected" in live ? [label(576, 24, `Gas detector: ${gas}`, "end")] : []),
 

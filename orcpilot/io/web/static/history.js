@@ -15,11 +15,12 @@ const TRIP = {
   Pressure: TRENDS.Pressure, Flow: TRENDS.Flow, "Feed pump": { pump_hz: "Speed", pump_ref_hz: "Asked" },
 };
 // Air flows thousands of times more than water, so it gets a chart of its own.
-const suited = (groups, { parts }) => ({
+const suited = (groups, { parts }) => Object.entries({
   ...groups,
   ...(parts.condenser === "finned-tube" && { Flow: { hot_flow_lpm: "Hot" }, "Air flow": { cold_flow_lpm: "Condenser" } }),
   ...(parts.source === "solar" && groups.Water && { "Solar field": { collector_c: "Collectors", hot_in_c: "Tank" } }),
 });
+const ownCharts = (inputs) => inputs.map((input) => [input.label, { [input.name]: input.contact ? "1 is on" : "Measured" }]);
 const STROKES = [{ stroke: "#1c3553", width: 2 }, { stroke: "#77808a", width: 1.5 }, { stroke: "#1d2329", width: 1, dash: [5, 5] }];
 const plots = new Map();
 let spanS = 600;
@@ -30,9 +31,9 @@ function chart(holder, groups, data, dated, anew) {
   if (anew || plots.get(holder)?.[0].width !== width) {
     plots.get(holder)?.forEach((plot) => plot.destroy());
     holder.replaceChildren();
-    plots.set(holder, Object.entries(groups).map(([title, signals]) => {
+    plots.set(holder, groups.map(([title, signals]) => {
       const names = Object.keys(signals);
-      holder.append(html("h3", {}, `${title}, ${unit(names[0])}`));
+      holder.append(html("h3", {}, [title, unit(names[0])].filter(Boolean).join(", ")));
       const axis = { stroke: "#525b64", grid: { stroke: "#dfe2e5", width: 1 }, ticks: { show: false } };
       const lines = names.map((name, index) => ({
         label: signals[name], ...STROKES[index], points: { show: false },
@@ -45,7 +46,7 @@ function chart(holder, groups, data, dated, anew) {
       }, series(names), holder);
     }));
   }
-  Object.values(groups).forEach((signals, index) => {
+  groups.forEach(([, signals], index) => {
     const plot = plots.get(holder)[index];
     plot.setData(series(Object.keys(signals)));
     if (dated) plot.setScale("x", { min: data.start, max: data.end });
@@ -77,8 +78,8 @@ export const loadTrends = refreshed("trend-note", () => Math.min(Math.max(spanS 
   }
   for (const button of $("spans").children) button.setAttribute("aria-pressed", SPANS[button.textContent] === spanS);
   $("export").href = `api/export.csv?span_s=${spanS}`;
-  const groups = suited(TRENDS, plant);
-  const data = await ask(`api/trend?span_s=${spanS}&signals=${Object.values(groups).flatMap(Object.keys)}`);
+  const groups = [...suited(TRENDS, plant), ...ownCharts(plant.own_inputs)];
+  const data = await ask(`api/trend?span_s=${spanS}&signals=${groups.flatMap(([, signals]) => Object.keys(signals))}`);
   if (current()) chart($("charts"), groups, data, true, opened);
   return data.time.length ? "" : "Nothing has been recorded in this span yet.";
 });
@@ -92,7 +93,8 @@ export const loadEvents = refreshed("events-note", () => 3, async () => {
 async function plotTrip(plant, trip) {
   try {
     const data = await ask(`api/trips/${encodeURIComponent(trip.file)}`);
-    chart($("trip-charts"), suited(TRIP, plant), data, false, true);
+    const recorded = plant.own_inputs.filter((input) => Object.hasOwn(data, input.name));
+    chart($("trip-charts"), [...suited(TRIP, plant), ...ownCharts(recorded)], data, false, true);
     $("trip-charts").prepend(html("p", {}, html("strong", {}, `${inUnits(data.cause)}. `), clock(trip.time)));
     $("trip-charts").scrollIntoView({ block: "start" });
   } catch (error) {

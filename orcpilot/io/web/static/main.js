@@ -6,8 +6,9 @@ import { drawDemo, setUpDemo } from "./demo.js";
 import { drawDiagram } from "./diagram.js";
 import { $, ask, show } from "./dom.js";
 import { loadEvents, loadTrends, loadTrips } from "./history.js";
+import { drawOwn } from "./own.js";
 import { drawStatus } from "./status.js";
-import { duration, units } from "./units.js";
+import { duration, learnUnits, units } from "./units.js";
 
 const POLL_MS = 1000;
 const LOST_MS = 4000;
@@ -19,7 +20,7 @@ const view = () => (Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash
 
 function draw() {
   if (!live?.state) return;
-  for (const part of [drawStatus, drawAlarms, drawDiagram, drawCycle, drawDemo]) part(plant, live);
+  for (const part of [drawStatus, drawAlarms, drawOwn, drawDiagram, drawCycle, drawDemo]) part(plant, live);
 }
 
 function open() {
@@ -50,6 +51,7 @@ async function poll() {
     const answer = await ask("api/live");
     if (answer.launch !== plant?.launch) {
       plant = await ask("api/plant");
+      learnUnits(plant.own_inputs);
       show($("title"), plant.title);
       show($("subtitle"), `${plant.id} · ${plant.fluid}`);
       $("simulated").hidden = !plant.demo;

@@ -15,7 +15,14 @@ const NOBODY = ["The sequence", "Regulation begins once the generator is connect
 
 function saying(live) {
   const first = live.alarms.find((alarm) => alarm.name === live.first_trip);
-  if (live.state === "tripped") return [`${first?.cause ?? words(live.first_trip)}.`, first?.remedy ?? "Reset it."];
+  const active = (name) => [...live.alarms, ...live.shelved].find((alarm) => alarm.name === name && alarm.active);
+  const why = live.first_trip ? `${first?.cause ?? words(live.first_trip)}.` : "";
+  const pending = active("restart_pending");
+  if (pending) return [why, `${pending.cause}. Keep clear of it, or press Stop to cancel the restart.`];
+  if (live.state === "tripped") {
+    const lockout = live.first_trip !== "restart_lockout" && active("restart_lockout");
+    return lockout ? [`${why} ${lockout.cause}.`, lockout.remedy] : [why, first?.remedy ?? "Reset it."];
+  }
   if (live.state === "stopped") {
     const next = live.start_blockers.length ? "It cannot start until this is put right:" : "Press Start to make power.";
     return ["It stays stopped until it is started.", next];

@@ -13,7 +13,19 @@ export const units = {
   set system(name) { localStorage.units = name; },
 };
 
-const of = (name) => (units.system === "us" ? US : METRIC)[name.split("_").at(-1)];
+// The controller words its messages in metric units.
+const SPOKEN = { "°C": "c", K: "k", kPa: "kpa", "L/min": "lpm" };
+let own = new Map();
+export const learnUnits = (inputs) => { own = new Map(inputs.map((input) => [input.name, input])); };
+
+function of(name) {
+  const input = own.get(name);
+  if (!input) return (units.system === "us" ? US : METRIC)[name.split("_").at(-1)];
+  const us = units.system === "us" && US[SPOKEN[input.unit]];
+  if (!us) return [input.unit, input.decimals];
+  // An own pressure may be a difference, so it is not called absolute.
+  return [us[0].replace("psia", "psi"), input.decimals + (us[2] < 1), ...us.slice(2)];
+}
 export const unit = (name) => of(name)[0];
 
 export function convert(name, value) {
@@ -33,10 +45,8 @@ export function number(name, value, decimals = of(name)[1]) {
 }
 
 export const withUnit = (name, value, decimals) =>
-  value == null ? "no reading" : `${number(name, value, decimals)} ${unit(name)}`;
+  value == null ? "no reading" : `${number(name, value, decimals)} ${unit(name)}`.trim();
 
-// The controller words its messages in metric units.
-const SPOKEN = { "°C": "c", K: "k", kPa: "kpa", "L/min": "lpm" };
 export const inUnits = (text) => units.system === "metric" ? text
   : text.replace(/(-?\d+(?:\.\d+)?) (°C|K|kPa|L\/min)(?!\w)/g,
     (all, value, spoken) => `${all} (${withUnit(SPOKEN[spoken], Number(value))})`);
