@@ -20,7 +20,8 @@ const suited = (groups, { parts }) => Object.entries({
   ...(parts.condenser === "finned-tube" && { Flow: { hot_flow_lpm: "Hot" }, "Air flow": { cold_flow_lpm: "Condenser" } }),
   ...(parts.source === "solar" && groups.Water && { "Solar field": { collector_c: "Collectors", hot_in_c: "Tank" } }),
 });
-const ownCharts = (inputs) => inputs.map((input) => [input.label, { [input.name]: input.contact ? "1 is on" : "Measured" }]);
+const ownCharts = (inputs) => inputs.map(({ name, label, contact }) =>
+  (contact ? [label, { [name]: "1 is on" }, { range: [0, 1] }] : [label, { [name]: "Measured" }]));
 const STROKES = [{ stroke: "#1c3553", width: 2 }, { stroke: "#77808a", width: 1.5 }, { stroke: "#1d2329", width: 1, dash: [5, 5] }];
 const plots = new Map();
 let spanS = 600;
@@ -31,7 +32,7 @@ function chart(holder, groups, data, dated, anew) {
   if (anew || plots.get(holder)?.[0].width !== width) {
     plots.get(holder)?.forEach((plot) => plot.destroy());
     holder.replaceChildren();
-    plots.set(holder, groups.map(([title, signals]) => {
+    plots.set(holder, groups.map(([title, signals, y = {}]) => {
       const names = Object.keys(signals);
       holder.append(html("h3", {}, [title, unit(names[0])].filter(Boolean).join(", ")));
       const axis = { stroke: "#525b64", grid: { stroke: "#dfe2e5", width: 1 }, ticks: { show: false } };
@@ -40,7 +41,7 @@ function chart(holder, groups, data, dated, anew) {
         value: (_, value) => (value == null ? "–" : number(name, toMetric(name, value))),
       }));
       return new uPlot({
-        width, height: 170, axes: [{ ...axis, space: 110 }, { ...axis, size: 64 }], scales: { x: { time: dated } },
+        width, height: 170, axes: [{ ...axis, space: 110 }, { ...axis, size: 64 }], scales: { x: { time: dated }, y },
         series: [dated ? {} : { label: "Seconds from the trip" }, ...lines],
         cursor: { sync: { key: holder.id }, drag: { x: !dated } },
       }, series(names), holder);

@@ -19,11 +19,10 @@ function tile(input, live) {
     .filter((each) => each.active && input.limits.some((row) => row.alarm === each.name))
     .sort((a, b) => b.trips - a.trips)[0];
   const reading = input.contact && value != null ? (value ? "On" : "Off") : withUnit(input.name, value);
-  return html("li", { "data-signal": input.name, class: alarm ? `in-alarm ${alarm.priority}` : false },
-    html("div", {}, html("p", {}, input.label),
-      html("p", { class: `reading${value == null ? " bad" : ""}` }, reading, alarm && html("small", {}, " in alarm")),
-      ...input.limits.map((row) => limit(input, row))),
-    alarm && badge(alarm));
+  return html("li", { "data-signal": input.name, class: alarm ? "in-alarm" : false },
+    html("p", {}, input.label), html("p", { class: `reading${value == null ? " bad" : ""}` }, reading),
+    alarm && html("p", { class: "mark" }, badge(alarm), "In alarm"),
+    ...input.limits.map((row) => limit(input, row)));
 }
 
 export function drawOwn(plant, live) {
