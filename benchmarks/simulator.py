@@ -7,10 +7,11 @@ import psutil
 
 from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.plant.files import load_plant
+from orcpilot.sim.instruments import Instruments
 
 
-def main(hours: int) -> None:
-    loop = ClosedLoop(load_plant("screw-50kw"), start="running")
+def main(hours: int, instruments: Instruments) -> None:
+    loop = ClosedLoop(load_plant("screw-50kw"), start="running", instruments=instruments)
     alone, began_s = loop.simulator.copy(), time.process_time()
     for _ in range(36000):
         alone.apply(loop.outputs)
@@ -28,4 +29,5 @@ def main(hours: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=24)
-    main(parser.parse_args().hours)
+    parser.add_argument("--instruments", choices=("ideal", "real"), default="real")
+    main(**vars(parser.parse_args()))

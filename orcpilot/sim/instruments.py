@@ -32,8 +32,7 @@ class Drawn(NamedTuple):
 
 def inputs_of(plant: Plant) -> tuple[str, ...]:
     """In the order of their sensors, with the user's own last."""
-    inputs = plant.io.input
-    return (*(n for n in MEASURED if n in inputs), *(n for n in inputs if n not in MEASURED))
+    return (*(name for name in MEASURED if name in plant.io.input), *plant.io.own_inputs)
 
 
 def healthy_value(plant: Plant, signal: str) -> float:

@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Mapping
-from itertools import compress
 from math import isfinite, nan
 from struct import Struct
 from typing import Any, Literal, get_args, get_type_hints
@@ -17,12 +16,14 @@ from orcpilot.sim.faults import FAULTS, MISMATCHES, SENSOR_FAULTS, SIZED_FAULTS,
 from orcpilot.sim.instruments import Instruments, fit, healthy_value, inputs_of
 from orcpilot.sim.physics import dice, step
 from orcpilot.sim.physics.instruments import switch_on
-from orcpilot.sim.physics.state import MEASURED, TRUE_SIGNALS, Faults, Inputs, World
+from orcpilot.sim.physics.state import TRUE_SIGNALS, Faults, Inputs, World
 from orcpilot.thermo import compiled
 
 _INPUT = {name: index for index, name in enumerate(get_type_hints(Inputs))}
 _PHYSICAL = get_type_hints(Faults)
 _OUTPUTS_AND_WATCHDOGS = Struct(f"{len(Outputs._fields) + 2}d")
+_OUTPUTS_AND_ARRIVAL = Struct(f"{len(Outputs._fields) + 1}d")
+_COMING_AT = 8 * len(_INPUT)  # in bytes: `World.coming` follows `World.inputs`
 _COLD_FLOODING = 0.8  # an idle evaporator at the condenser's temperature collects the charge
 
 
@@ -54,12 +55,15 @@ class Simulator:
         self.faults: set[str] = set()
         self._sensor_faults: dict[tuple[str, str], float] = {}
         # Going through a record's fields costs microseconds; these views cost almost nothing.
-        self._inputs: Any = self._boxed.view(np.float64)[: len(_INPUT)].data
+        self._inputs: Any = self._boxed.view(np.float64).data
         self._true, self._sensed = self.world.true, self._sensors["shown"]
-        self._fitted = [name in plant.signals for name in TRUE_SIGNALS]
-        self._names = tuple(compress(TRUE_SIGNALS, self._fitted))
-        self._inputs_shown = inputs_of(plant)
-        self._own = {n: healthy_value(plant, n) for n in plant.io.input if n not in MEASURED}
+        self._names = tuple(name for name in TRUE_SIGNALS if name in plant.signals)
+        self._fitted = np.array([TRUE_SIGNALS.index(name) for name in self._names])
+        # Every scan reads these. Filling a copy is quicker than growing a dict, and `zip` is
+        # quicker without `strict`.
+        own = {name: healthy_value(plant, name) for name in plant.io.own_inputs}
+        self._true_blank = dict.fromkeys(self._names, 0.0) | own
+        self._sensed_blank = dict.fromkeys(inputs_of(plant), 0.0)
 
         self._conditions = tuple(plant.conditions)
         now = plant.conditions | dict(conditions or {})
@@ -125,20 +129,30 @@ class Simulator:
         self._inputs[_INPUT[name]] = value if isfinite(value) else 0.0
         self._inputs[_INPUT["drive_silent_s" if name in DRIVE_OUTPUTS else "io_silent_s"]] = 0.0
 
-    def apply(self, outputs: Outputs) -> None:
-        if isfinite(outputs.pump_ref_hz + outputs.hot_valve_ref_pct + outputs.fan_ref_pct):
-            _OUTPUTS_AND_WATCHDOGS.pack_into(self._inputs, 0, *outputs, 0.0, 0.0)
+    def apply(self, outputs: Outputs, delay_s: float = 0.0) -> None:
+        """Set them all, once `advance` has covered the delay. Only one set can be on its way."""
+        if not isfinite(outputs.pump_ref_hz + outputs.hot_valve_ref_pct + outputs.fan_ref_pct):
+            outputs = Outputs._make(value if isfinite(value) else 0.0 for value in outputs)
+        steps = int((self._owed_s + delay_s) / self._step_s + 1e-6)
+        if steps > 0:
+            _OUTPUTS_AND_ARRIVAL.pack_into(self._inputs, _COMING_AT, *outputs, self._steps + steps)
         else:
-            for name, value in zip(Outputs._fields, outputs, strict=True):
-                self.write(name, value)
+            _OUTPUTS_AND_WATCHDOGS.pack_into(self._inputs, 0, *outputs, 0.0, 0.0)
 
     def true_values(self) -> dict[str, float]:
-        values = compress(self._true.tolist(), self._fitted)
-        return dict(zip(self._names, values, strict=False)) | self._own
+        values = self._true_blank.copy()
+        values.update(zip(self._names, self._true.take(self._fitted).tolist()))  # noqa: B905
+        return values
 
     def sensed(self) -> dict[str, float]:
         """What the instruments show. An open loop shows NaN."""
-        values = dict(zip(self._inputs_shown, self._sensed.tolist(), strict=False))
+        values = self._sensed_blank.copy()
+        values.update(zip(self._sensed_blank, self._sensed.tolist()))  # noqa: B905
+        if self._sensor_faults:
+            self._falsify(values)
+        return values
+
+    def _falsify(self, values: dict[str, float]) -> None:
         for (fault, signal), value in tuple(self._sensor_faults.items()):
             if fault == "sensor_gain":
                 values[signal] *= value
@@ -148,7 +162,6 @@ class Simulator:
                 values[signal] = float(values[signal] + value >= 0.5)
             else:
                 values[signal] += value
-        return values
 
     def inject(self, fault: str, signal: str | None = None, value: float | None = None) -> None:
         """Raises ValueError. Injecting a fault again changes its value."""

@@ -39,7 +39,7 @@ if find_spec("numba"):
 
     def jit(function: Function) -> Function:
         """A function that other compiled code calls."""
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
 
     def entry(function: Function) -> Function:
         """A function that Python calls."""

@@ -152,7 +152,8 @@ def _look_up(table: Array, spans: Array, at: Isobar, away_j_kg: float) -> State:
     """The state at an enthalpy this far from saturation."""
     row, across = at.row, at.weight
     step_j_kg = _between(spans[row], spans[row + 1], across) / (COLUMNS - 1) ** 2
-    square = clamp(away_j_kg / step_j_kg, 0.0, (COLUMNS - 1.0) ** 2)
+    # Each look-up of a sweep waits for the last, so the slow division is kept off that path.
+    square = clamp(away_j_kg * (1 / step_j_kg), 0.0, (COLUMNS - 1.0) ** 2)
     column = min(max(int(sqrt(square)), 0), COLUMNS - 2)
     along = (square - column * column) / (2 * column + 1)
     near_c = _between(table[row, column, grid.T], table[row + 1, column, grid.T], across)

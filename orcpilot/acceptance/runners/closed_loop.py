@@ -118,12 +118,14 @@ class ClosedLoop:
                 self._readings = wired.read(now_s, self._readings)
         commands, self._waiting = self._waiting, []
         self.outputs, replies, self.snapshot = self.controller.scan(now_s, self._readings, commands)
-        simulator.advance(self._delay_s)
         if linked and wired:
+            simulator.advance(self._delay_s)
             wired.write(now_s + self._delay_s, self.outputs)
-        elif linked:
-            simulator.apply(self.outputs)
-        simulator.advance(self._scan_s - self._delay_s)
+            simulator.advance(self._scan_s - self._delay_s)
+        else:
+            if linked:
+                simulator.apply(self.outputs, self._delay_s)
+            simulator.advance(self._scan_s)
         return replies
 
     def send(self, command: Command) -> None:
@@ -205,7 +207,7 @@ class _Bus:
     """Readings as the field bus would deliver them: each device at its own polling period."""
 
     def __init__(self, plant: Plant, simulator: Simulator) -> None:
-        self._sensed = simulator.sensed
+        self._simulator = simulator
         self._slow: dict[float, list[str]] = {}
         for signal in plant.io.input:
             if (period_s := plant.io.period_s(signal)) > plant.control.scan_s:
@@ -215,18 +217,19 @@ class _Bus:
         self._held: dict[str, float] = {}
         self._held_s: dict[str, float] = {}
         self._taken_s = dict.fromkeys(plant.io.input, 0.0)
+        self._open = False  # whether any reading may be an open loop
 
     def read(self, now_s: float) -> Readings:
-        values = self._sensed()
+        values = self._simulator.sensed()
         if now_s >= self._next_poll_s:
             self._poll_slow(now_s, values)
         values.update(self._held)
         taken_s = dict.fromkeys(self._taken_s, now_s)  # from a dict, as that is twice as fast
         taken_s.update(self._held_s)
-        total = sum(values.values())
-        if total == total:  # no NaN among them
+        if not (self._open or "sensor_open" in self._simulator.faults):
             return Readings(values, taken_s, {})
         faults = {name: Quality.OPEN_LOOP for name, value in values.items() if value != value}
+        self._open = bool(faults)  # a slow device shows one until its next poll
         return Readings(values, taken_s, faults)
 
     def _poll_slow(self, now_s: float, values: Mapping[str, float]) -> None:

@@ -62,8 +62,10 @@ def evaporator(world: World, at: Isobar, feed_kg_s: float, feed_j_kg: float, dt:
             liquid_w_k = max(films.liquid * side.geometry[i], STILL_W_M2_K) * area_m2
             flow_w_k = in_kg / dt * pool.j_kg_k
             heating = wetted
-            if wall_c > at.boiling_c:
-                units = log((wall_c - min(in_c, at.boiling_c)) / (wall_c - at.boiling_c))
+            if wall_c > at.boiling_c and in_c > at.boiling_c - 1e-9:
+                heating = 0.0
+            elif wall_c > at.boiling_c:
+                units = log((wall_c - in_c) / (wall_c - at.boiling_c))
                 heating = min(units * flow_w_k / liquid_w_k, wetted)
             w_k = films.boiling_w_m2_k * area_m2 * (wetted - heating)
             if heating > 0:

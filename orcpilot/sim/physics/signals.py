@@ -4,14 +4,15 @@ from orcpilot.sim.physics.machinery import hot_share, opening
 from orcpilot.sim.physics.state import World
 from orcpilot.thermo import fluid as props
 from orcpilot.thermo.compiled import jit
+from orcpilot.thermo.fluid import Isobar
 
 
 @jit
-def observe(world: World) -> None:
+def observe(world: World, high: Isobar, low: Isobar) -> None:
     """Fill `world.true`, in the order of TRUE_SIGNALS."""
     inputs, motion, flows, fluid = world.inputs, world.motion, world.flows, world.parts.fluid
-    high = props.isobar(fluid, world.high.kpa)
-    low = props.isobar(fluid, world.low.kpa + world.faults.condenser_air)
+    if world.faults.condenser_air > 0:
+        low = props.isobar(fluid, low.kpa + world.faults.condenser_air)
     expander_in_c = props.state(fluid, high, flows.supply_j_kg).temp_c
     cold_out_c = world.low.water_c[world.low.cells - 1]
     supply_c = inputs.hot_in_c - flows.supply_sag_k

@@ -84,8 +84,8 @@ class Hardware:
     has_shutoff: bool
 
 
-class Inputs:
-    """All floats, so that Python can write them through one flat view."""
+class Outputs:
+    """As `signals.Outputs`. All floats, so that Python can write them through one flat view."""
 
     pump_run: float
     pump_ref_hz: float
@@ -100,6 +100,11 @@ class Inputs:
     collector_run: float
     dump_heat: float
     open_shutoff: float
+
+
+class Inputs(Outputs):
+    """The outputs as the devices hold them, and all else that comes from outside."""
+
     io_silent_s: float
     drive_silent_s: float
     hot_in_c: float
@@ -225,6 +230,8 @@ class Sensor:
 
 class World:
     inputs: Inputs
+    coming: Outputs  # on their way over the bus
+    arrive_at: float  # the step after which they arrive
     faults: Faults
     motion: Motion
     flows: Flows

@@ -125,37 +125,63 @@ def _water(world: World, dt: float) -> None:
     world.ledger.heat_out_j += cold.w_k * (out_c - cold.temp_c) * dt
 
 
+@jit
+def _step(world: World, high: Isobar, low: Isobar) -> tuple[Isobar, Isobar]:
+    """From the two sides' pressures to their next."""
+    fluid, flows, dt = world.parts.fluid, world.flows, world.hardware.step_s
+    machinery.protect(world, dt)
+    machinery.actuate(world, dt)
+    _water(world, dt)
+    air.spread(world, dt)
+    air.cool(world, dt)
+    flows.burst += sqrt(2 * dt / _BURST_S) * dice.normal(world)
+    flows.burst *= 1 - dt / _BURST_S
+    exchangers.condenser(world, low, dt)
+    feed_j_kg = _pump(world, high, low, dt)
+    kg, j = _discharge(world, high, low, dt)
+    if world.hardware.regenerator_j_k > 0:
+        given_j, taken_j_kg = exchangers.regenerator(world, high, low, kg, j, feed_j_kg)
+        j, feed_j_kg = j - given_j, feed_j_kg + taken_j_kg
+    world.low.vapour_kg += kg
+    world.low.vapour_j += j
+    exchangers.evaporator(world, high, flows.pump_kg_s, feed_j_kg, dt)
+    world.steps += 1
+    world.meter_age_s += dt
+    return (
+        vessel.settle(fluid, world.high, high, world.high.cells, dt),
+        vessel.settle(fluid, world.low, low, 0, dt),
+    )
+
+
+@jit
+def _deliver(world: World) -> None:
+    """The outputs arrive, which feeds the watchdogs."""
+    inputs, coming = world.inputs, world.coming
+    inputs.pump_run, inputs.pump_ref_hz = coming.pump_run, coming.pump_ref_hz
+    inputs.hot_valve_ref_pct, inputs.fan_ref_pct = coming.hot_valve_ref_pct, coming.fan_ref_pct
+    inputs.open_inlet, inputs.open_shutoff = coming.open_inlet, coming.open_shutoff
+    inputs.close_bypass, inputs.close_contactor = coming.close_bypass, coming.close_contactor
+    inputs.cooling_run, inputs.collector_run = coming.cooling_run, coming.collector_run
+    inputs.reset_drive, inputs.reset_chain = coming.reset_drive, coming.reset_chain
+    inputs.dump_heat = coming.dump_heat
+    inputs.io_silent_s = inputs.drive_silent_s = 0.0
+
+
 @entry
 def advance(boxed: Boxed, sensors: Boxed, steps: int) -> None:
     """Take these steps, and bring the instruments up to date."""
     world: World = boxed[0]
-    fluid, flows, dt = world.parts.fluid, world.flows, world.hardware.step_s
-    for _ in range(steps):
-        machinery.protect(world, dt)
-        machinery.actuate(world, dt)
-        _water(world, dt)
-        air.spread(world, dt)
-        air.cool(world, dt)
-        high, low = props.isobar(fluid, world.high.kpa), props.isobar(fluid, world.low.kpa)
-        flows.burst += sqrt(2 * dt / _BURST_S) * dice.normal(world)
-        flows.burst *= 1 - dt / _BURST_S
-        exchangers.condenser(world, low, dt)
-        feed_j_kg = _pump(world, high, low, dt)
-        kg, j = _discharge(world, high, low, dt)
-        if world.hardware.regenerator_j_k > 0:
-            given_j, taken_j_kg = exchangers.regenerator(world, high, low, kg, j, feed_j_kg)
-            j, feed_j_kg = j - given_j, feed_j_kg + taken_j_kg
-        world.low.vapour_kg += kg
-        world.low.vapour_j += j
-        exchangers.evaporator(world, high, flows.pump_kg_s, feed_j_kg, dt)
-        vessel.settle(fluid, world.high, world.high.cells, dt)
-        vessel.settle(fluid, world.low, 0, dt)
-        world.steps += 1
-        world.meter_age_s += dt
-        signals.observe(world)
+    fluid = world.parts.fluid
+    high, low = props.isobar(fluid, world.high.kpa), props.isobar(fluid, world.low.kpa)
+    for left in range(steps - 1, -1, -1):
+        high, low = _step(world, high, low)
+        signals.observe(world, high, low)
         instruments.follow(world, sensors)
-    if not world.real_instruments:
-        instruments.sense_ideally(world, sensors)
+        arriving = world.steps == world.arrive_at
+        if arriving:
+            _deliver(world)
+        if (arriving or not left) and not world.real_instruments:
+            instruments.sense_ideally(world, sensors)
 
 
 @entry
@@ -187,4 +213,4 @@ def rest(boxed: Boxed, high_c: float, low_c: float, flooded: float) -> None:
     low.liquid_j[0] = low.liquid_kg[0] * at.liquid_j_kg
     world.flows.supply_j_kg, world.flows.suction_c = j_kg, low_c
     world.motion.bypass, world.motion.cooling = 1.0, world.hardware.draught
-    signals.observe(world)
+    signals.observe(world, at, at)

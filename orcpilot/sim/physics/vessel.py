@@ -26,26 +26,30 @@ def pass_water(
     side: Side, inlet_c: float, flow_w_k: float, film: float, from_top: bool, dt: float
 ) -> float:
     """Run water along the walls for a step, and return its temperature as it leaves."""
-    water_c, conductance, last_area = inlet_c, 0.0, 0.0
+    water_c, flow_j_k = inlet_c, flow_w_k * dt
+    last_cell, renewed, water_share, wall_share = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
     for index in range(side.cells):
         i = side.cells - 1 - index if from_top else index
-        if side.area_m2[i] != last_area:
-            last_area = side.area_m2[i]
+        cell = (side.area_m2[i], side.water_j_k[i], side.wall_j_k[i])
+        if cell != last_cell:  # the cells of one exchanger are all alike
+            area_m2, water_j_k, wall_j_k = last_cell = cell
             w_m2_k = max(film * side.outer_geometry[i], STILL_W_M2_K)
-            conductance = plug_flow_w_k(w_m2_k * last_area, flow_w_k) * dt
-        held_j_k = side.water_j_k[i] + flow_w_k * dt
-        mixed_c = (side.water_j_k[i] * side.water_c[i] + flow_w_k * dt * water_c) / held_j_k
-        heat_j = (mixed_c - side.wall_c[i]) / (
-            1 / conductance + 1 / held_j_k + 1 / side.wall_j_k[i]
-        )
-        water_c = side.water_c[i] = mixed_c - heat_j / held_j_k
-        side.wall_c[i] += heat_j / side.wall_j_k[i]
+            conductance = plug_flow_w_k(w_m2_k * area_m2, flow_w_k) * dt
+            held_j_k = water_j_k + flow_j_k
+            j_k = 1 / (1 / conductance + 1 / held_j_k + 1 / wall_j_k)
+            renewed, water_share, wall_share = flow_j_k / held_j_k, j_k / held_j_k, j_k / wall_j_k
+        mixed_c = side.water_c[i] + (water_c - side.water_c[i]) * renewed
+        above_k = mixed_c - side.wall_c[i]
+        water_c = side.water_c[i] = mixed_c - above_k * water_share
+        side.wall_c[i] += above_k * wall_share
     return water_c
 
 
 @jit
 def _boiled_kg(side: Side, i: int, at: Isobar) -> float:
     kg = side.liquid_kg[i]
+    if kg == 0:
+        return 0.0
     spare_j = side.liquid_j[i] + kg * (side.liquid_m3_kg[i] * (at.kpa - side.kpa) * 1e3)
     return clamp((spare_j - kg * at.liquid_j_kg) / (at.vapour_j_kg - at.liquid_j_kg), 0.0, kg)
 
@@ -56,12 +60,11 @@ def _condensing_j(side: Side, i: int, at: Isobar, dt: float) -> float:
 
 
 @jit
-def _pressure(fluid: Fluid, side: Side, free_m3: float, dt: float) -> Isobar:
+def _pressure(fluid: Fluid, side: Side, at: Isobar, free_m3: float, dt: float) -> Isobar:
     """Where the vapour just fills the free volume, once liquid has flashed and walls have dewed."""
     j_kg = side.vapour_j / side.vapour_kg
     low_kpa, high_kpa = side.kpa / 2, side.kpa * 2
     kpa, last_kpa, last_kg = side.kpa, 0.0, 0.0
-    at = props.isobar(fluid, kpa)
     for attempt in range(30):
         boiled_kg = condensing_j = 0.0
         for i in range(side.cells + 1):
@@ -87,13 +90,13 @@ def _pressure(fluid: Fluid, side: Side, free_m3: float, dt: float) -> Isobar:
 
 
 @jit
-def settle(fluid: Fluid, side: Side, mist_cell: int, dt: float) -> None:
-    """Move the side to its new pressure."""
+def settle(fluid: Fluid, side: Side, was: Isobar, mist_cell: int, dt: float) -> Isobar:
+    """Move the side to its new pressure, and return that."""
     free_m3 = side.volume_m3
     for i in range(side.cells + 1):
         free_m3 -= side.liquid_kg[i] * side.liquid_m3_kg[i]
     free_m3 = max(free_m3, 0.01 * side.volume_m3)
-    at = _pressure(fluid, side, free_m3, dt)
+    at = _pressure(fluid, side, was, free_m3, dt)
     rise_pa = (at.kpa - side.kpa) * 1e3
     side.vapour_j += free_m3 * rise_pa
     for i in range(side.cells + 1):
@@ -110,6 +113,8 @@ def settle(fluid: Fluid, side: Side, mist_cell: int, dt: float) -> None:
 
     j_kg = max(side.vapour_j / side.vapour_kg, at.vapour_j_kg)
     for i in range(side.cells + 1):
+        if side.wall_c[i] >= at.boiling_c:
+            continue
         kg = min(_condensing_j(side, i, at, dt) / (j_kg - at.liquid_j_kg), 0.5 * side.vapour_kg)
         side.vapour_kg -= kg
         side.vapour_j -= kg * j_kg
@@ -123,6 +128,7 @@ def settle(fluid: Fluid, side: Side, mist_cell: int, dt: float) -> None:
     side.vapour_j -= mist_kg * at.liquid_j_kg
     side.liquid_kg[mist_cell] += mist_kg
     side.liquid_j[mist_cell] += mist_kg * at.liquid_j_kg
+    return at
 
 
 @jit
