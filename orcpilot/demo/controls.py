@@ -6,6 +6,7 @@ from orcpilot.demo.clock import PlantClock
 from orcpilot.plant.model import Plant
 from orcpilot.plant.section import Section
 from orcpilot.sim.faults import OPTIONAL_FAULTS, PLANT_FAULTS, faults_of
+from orcpilot.sim.instruments import healthy_value
 from orcpilot.sim.simulator import Simulator
 
 FAULTS = (
@@ -25,12 +26,27 @@ class _Change(Section):
     on: bool = True
 
 
+def _offset(plant: Plant, signal: str) -> float:
+    """Takes one of the user's own inputs well past its upper limits, or else its lower ones."""
+    point, healthy = plant.io.input[signal], healthy_value(plant, signal)
+    if point.is_contact:
+        return 1 - 2 * healthy
+    low, high = point.span
+    rows = [row for row in plant.protection if row.signal == signal]
+    aboves = [row.above for row in rows if row.above is not None]
+    belows = [row.below for row in rows if row.below is not None]
+    past = (max(aboves) + high) / 2 if aboves else (min(belows, default=healthy) + low) / 2
+    return past - healthy
+
+
 class Controls:
     def __init__(self, plant: Plant, simulator: Simulator, clock: PlantClock) -> None:
         self._simulator, self._clock = simulator, clock
         self._faults: set[str] = set()
         fitted = (fault for fault in faults_of(plant) if fault in OPTIONAL_FAULTS)
-        self._offered = (*FAULTS, *fitted)
+        own = plant.io.own_inputs
+        self._offsets = {f"sensor_offset:{name}": _offset(plant, name) for name in own}
+        self._offered = (*FAULTS, *fitted, *self._offsets, *(f"sensor_open:{n}" for n in own))
         design, trips = plant.design, plant.trips
         # Each goes a little past its trip, so that the trip can be seen.
         self._spans = {
@@ -59,7 +75,10 @@ class Controls:
         if change.fault in self._offered:
             fault, _, signal = str(change.fault).partition(":")
             (self._faults.add if change.on else self._faults.discard)(str(change.fault))
-            (self._simulator.inject if change.on else self._simulator.clear)(fault, signal or None)
+            if change.on:
+                self._simulator.inject(fault, signal or None, self._offsets.get(str(change.fault)))
+            else:
+                self._simulator.clear(fault, signal or None)
             self._clock.waits_for_bus = "bus_loss" not in self._faults
         elif change.condition in self._simulator.conditions:
             low, high = self._spans[str(change.condition)]
