@@ -86,3 +86,10 @@ def fill(record: object, **values: Any) -> None:
 @jit
 def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+@jit
+def lagged(value: float, target: float, share: float) -> float:
+    """A step of a first-order lag. It does arrive, as subnormal numbers are very slow."""
+    gap = target - value
+    return value + gap * share if abs(gap) > 1e-30 else target

@@ -6,7 +6,7 @@ from orcpilot.sim.physics.state import Side, World
 from orcpilot.sim.physics.vessel import drain, plug_flow_w_k
 from orcpilot.thermo import components as laws
 from orcpilot.thermo import fluid as props
-from orcpilot.thermo.compiled import clamp, jit
+from orcpilot.thermo.compiled import clamp, jit, lagged
 from orcpilot.thermo.components import STILL_W_M2_K
 from orcpilot.thermo.fluid import Isobar
 
@@ -89,7 +89,7 @@ def evaporator(world: World, at: Isobar, feed_kg_s: float, feed_j_kg: float, dt:
             superheat_w += heat_w
             side.wall_c[i] -= heat_w * dt / side.wall_j_k[i]
 
-        side.dragging_kg_s[i] += (vapour_kg_s - side.dragging_kg_s[i]) * dt / FLOW_PATTERN_S
+        side.dragging_kg_s[i] = lagged(side.dragging_kg_s[i], vapour_kg_s, dt / FLOW_PATTERN_S)
         in_kg = _carried_kg(kg, full_kg, side.dragging_kg_s[i] * drag * dt)
         if in_kg > 0:
             # Heat beyond the boiling point stays here, to become this cell's vapour.

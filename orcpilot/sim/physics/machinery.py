@@ -1,7 +1,7 @@
 """What moves: valves, the VFD, the contactor and the rotor, under the hard-wired protection."""
 
 from orcpilot.sim.physics.state import World
-from orcpilot.thermo.compiled import clamp, jit
+from orcpilot.thermo.compiled import clamp, jit, lagged
 from orcpilot.thermo.components import RAD_S_PER_RPM
 
 _PULL_OUT = 2.5  # the generator's greatest torque, over its rated torque
@@ -96,7 +96,7 @@ def actuate(world: World, dt: float) -> None:
         motion.drive_hz = _towards(motion.drive_hz, target, ramp, ramp)
     else:
         motion.drive_hz = 0.0
-    motion.pump_hz += (motion.drive_hz - motion.pump_hz) * min(dt / hardware.pump_lag_s, 1.0)
+    motion.pump_hz = lagged(motion.pump_hz, motion.drive_hz, min(dt / hardware.pump_lag_s, 1.0))
     motion.pump_cycles += motion.pump_hz * dt
 
     wanted = live and inputs.close_contactor > 0

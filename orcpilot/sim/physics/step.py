@@ -15,7 +15,7 @@ from orcpilot.sim.physics import (
 from orcpilot.sim.physics.state import Side, World
 from orcpilot.thermo import components as laws
 from orcpilot.thermo import fluid as props
-from orcpilot.thermo.compiled import Boxed, clamp, entry, jit
+from orcpilot.thermo.compiled import Boxed, clamp, entry, jit, lagged
 from orcpilot.thermo.fluid import Isobar
 
 _GRAVITY_M_S2 = 9.81
@@ -106,7 +106,7 @@ def _discharge(world: World, high: Isobar, low: Isobar, dt: float) -> tuple[floa
         side.vapour_kg += kg
         side.vapour_j += _take_vapour(sink, kg)
     through_kg_s = (flows.pump_kg_s + kg_s) / 2
-    flows.smoothed_kg_s += (through_kg_s - flows.smoothed_kg_s) * dt / exchangers.FLOW_PATTERN_S
+    flows.smoothed_kg_s = lagged(flows.smoothed_kg_s, through_kg_s, dt / exchangers.FLOW_PATTERN_S)
     return exhaust_kg, exhaust_j
 
 
