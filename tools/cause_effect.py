@@ -5,8 +5,9 @@ from graphlib import TopologicalSorter
 from itertools import pairwise
 
 from orcpilot.plant.files import bundled_plants, load_plant
-from orcpilot.plant.states import GENERATING, OPERATING
-from orcpilot.safety.table import ALWAYS, STARTED, Protection, protections
+from orcpilot.plant.states import ALWAYS, GENERATING, OPERATING, STARTED
+from orcpilot.safety.protection import Protection
+from orcpilot.safety.table import protections
 from tools.markdown import table
 
 # What a plant must have to get each row that not every plant has.

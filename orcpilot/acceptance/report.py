@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from orcpilot.acceptance.runners.virtual import Result
 from orcpilot.acceptance.scenario import Scenario, Trial
-from orcpilot.acceptance.suite.faults import EVERY, UNREACHABLE
+from orcpilot.acceptance.suite.cases import EVERY, UNREACHABLE
 from orcpilot.files import report
 from orcpilot.plant.section import Section
 from orcpilot.safety.table import protections

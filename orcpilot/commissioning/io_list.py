@@ -8,7 +8,7 @@ from orcpilot.plant.io_map.buses import Bus
 from orcpilot.plant.io_map.names import STANDARD, split_unit
 from orcpilot.plant.io_map.points import InputPoint, Point
 from orcpilot.plant.model import Plant
-from orcpilot.safety.table import needed_signals
+from orcpilot.safety.trip_rows import needed_signals
 
 MEANINGS = {
     "hot_in_c": "Hot supply temperature",

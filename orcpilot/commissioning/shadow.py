@@ -8,6 +8,7 @@ from math import inf, nan
 from typing import NamedTuple
 
 from orcpilot.controller.regulator import Regulator
+from orcpilot.diagnosis.diagnosis import Diagnosis
 from orcpilot.fsm.standby import Standby
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs, Readings
@@ -44,6 +45,7 @@ class Shadow:
         self._plant = plant
         self.image = ProcessImage(plant, media)
         self._monitor = Monitor(plant)
+        self._diagnosis = Diagnosis(plant)
         self._standby = Standby(plant)
         self._regulator = Regulator(plant, media)
         self._waking_s = 2 * plant.control.stale_s + max(map(plant.io.period_s, plant.io.input))
@@ -58,18 +60,25 @@ class Shadow:
     def scan(self, now_s: float, readings: Readings) -> list[str]:
         """Returns what is news, in words."""
         image, monitor = self.image, self._monitor
-        image.update(now_s, readings, self._state is State.RUNNING)
+        image.update(now_s, readings, self._state)
+        if not image.due:
+            if self._waking_s <= 0:
+                monitor.check(image, "scan_stalled")
+            return []
+        self._diagnosis.update(image)
         self._regulator.observe(image)
-        self._waking_s -= image.step_s
+        self._waking_s -= image.period_s
         if self._waking_s > 0:
             return []  # not every device has been asked yet
         self._follow()
-        monitor.check(image, self._state, "scan_stalled")  # our own pause harms nothing here
+        image.state = self._state
+        monitor.check(image, "scan_stalled")  # our own pause harms nothing here
+        monitor.latch_shutdowns(now_s)
         news = self._new_alarms()
         self._try_the_pump()
         before, advice = self.verdict[:2], (_PHASES[self._state], self._advice())
         self.verdict = Verdict(*advice, self._move_hz, self._obeyed, self._regulator.predicted_kw)
-        self._advised_s = self._advised_s + image.step_s if advice == before else 0.0
+        self._advised_s = self._advised_s + image.period_s if advice == before else 0.0
         if self._advised_s >= _STEADY_S and advice != self._told_advice:
             self._told_advice = advice
             news.append(f"the plant is {advice[0]}; orcpilot would {advice[1]}")
@@ -82,7 +91,7 @@ class Shadow:
         connected, inlet = values["contactor_closed"] == 1, values["inlet_valve_closed"] == 0
         pumping = values["pump_hz"] > self._plant.ratings.pump_min_hz / 2
         through = values["bypass_valve_open"] == 0
-        self._connected_s = self._connected_s + image.step_s if connected else 0.0
+        self._connected_s = self._connected_s + image.period_s if connected else 0.0
         if image.bad.keys() & {"contactor_closed", "inlet_valve_closed", "pump_hz"}:
             # The last known state stands, so that the loss is judged as it would have been.
             self._state = State.STANDBY if self._state is State.STOPPED else self._state
@@ -95,14 +104,21 @@ class Shadow:
         elif pumping:
             state = State.RUNNING_UP if inlet else State.WARMING_UP
         else:
-            state = State.COOLING_DOWN if image.speed_pct > _AT_REST_PCT else State.STANDBY
+            state = State.COOLING_DOWN if image.rotor.pct > _AT_REST_PCT else State.STANDBY
         if self._state is State.STANDBY and state in OPERATING:
             self._standby.starting(image.now_s)
         self._state = state
         hz = values["pump_hz"] if pumping else 0.0
         cooling = state in OPERATING or values["cold_flow_lpm"] > self._plant.trips.cold_flow_lpm
         image.outputs = Outputs(
-            pumping, hz, values["hot_valve_pct"], inlet, through, connected, cooling
+            pumping,
+            hz,
+            values["hot_valve_pct"],
+            inlet,
+            through,
+            connected,
+            cooling,
+            open_shutoff=values.get("shutoff_valve_closed") == 0,
         )
 
     def _new_alarms(self) -> list[str]:
@@ -133,8 +149,8 @@ class Shadow:
         if monitor.first_trip:
             return f"be tripped on {monitor.first_trip}"
         if self._state is State.STANDBY:
-            blockers = [*monitor.blockers(image, awaited=False), *image.unready]
-            if blockers := blockers + monitor.blockers(image, awaited=True):
+            blockers = [*monitor.blockers(image, awaited=False).values(), *image.unready]
+            if blockers := [*blockers, *monitor.blockers(image, awaited=True).values()]:
                 return f"not start: {blockers[0]}"
             waiting_for = self._standby.waiting_for(image, regulator.predicted_kw)
             return f"wait for {waiting_for}" if waiting_for else "start"

@@ -6,6 +6,7 @@ from orcpilot.controller.maintenance import Maintenance
 from orcpilot.controller.messages import Command, Reply
 from orcpilot.controller.permissives import Permissives
 from orcpilot.controller.reset import Reset
+from orcpilot.controller.restart import AutoRestart
 from orcpilot.controller.resume import Resume
 from orcpilot.controller.settings import Settings
 from orcpilot.fsm.sequence import Sequence
@@ -29,6 +30,7 @@ class CommandHandler:
     permissives: Permissives
     reset: Reset
     resume: Resume
+    restart: AutoRestart
 
     def execute(self, command: Command) -> Reply:
         alarms = self.monitor.alarms
@@ -38,6 +40,7 @@ class CommandHandler:
                 refusal, done = self._start(), "started"
             case "stop":
                 self.sequence.started = self.resume.pending = False
+                self.restart.cancel()
                 self.maintenance.end("stop was commanded")
                 done = "stopped" if self.sequence.state in _AT_REST else "stopping"
             case "emergency_stop":
@@ -45,6 +48,8 @@ class CommandHandler:
                 done = "tripped; reset it before the next start"
             case "reset":
                 refusal, done = self.reset.request()
+                if not refusal:
+                    self.restart.forget()
             case "acknowledge":
                 refusal, done = alarms.acknowledge(command.alarm), "acknowledged"
             case "shelve":
@@ -69,7 +74,7 @@ class CommandHandler:
 
     def _emergency_stop(self, by: str | None) -> None:
         self.maintenance.end("an emergency stop was commanded")
-        self.monitor.raise_("emergency_stop", self.image.now_s, f"by {by}" if by else "")
+        self.monitor.raise_("emergency_stop", self.image, f"by {by}" if by else "")
         self.sequence.trip(self.image.now_s)
         self.reset.cancel()
 

@@ -40,7 +40,7 @@ class Fan:
         condensing_c = self._boiling_c(values["expander_out_kpa"])
         if self._schedule is None or isnan(condensing_c):
             return 100.0
-        share = min(image.step_s / self._schedule.reset_s, 1.0)
+        share = min(image.period_s / self._schedule.reset_s, 1.0)
         approach_k = self._approach_k(self._air_c)
         # A warmer condenser subcools more, as its liquid then meets relatively colder air.
         short = image.outputs.pump_run and values["subcooling_k"] < self._subcooling_k

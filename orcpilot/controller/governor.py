@@ -21,15 +21,17 @@ class Governor:
         # On a very cold condenser an open bypass is not enough, and the inlet must govern.
         bypassed = image.values["bypass_valve_open"] == 1
         ceiling_pct = self._window_pct if bypassed else self._ceiling_pct
-        braking = image.speed_pct + image.speed_pct_s * self._shut_s > ceiling_pct
-        hasty = image.speed_pct > _NEAR_PCT and image.speed_pct_s > _GENTLE_PCT_S
+        rotor = image.rotor
+        now_pct = rotor.pct + rotor.pct_s * rotor.age_s
+        braking = now_pct + rotor.pct_s * self._shut_s > ceiling_pct
+        hasty = now_pct > _NEAR_PCT and rotor.pct_s > _GENTLE_PCT_S
         return not (braking or hasty), braking
 
     def wants_flow(self, image: ProcessImage, elapsed_s: float) -> bool:
         """With warm cooling water, the slowest pump makes too little pressure to get there."""
         return (
             elapsed_s > self._valves_s
-            and image.speed_pct < 100
-            and image.speed_pct_s < _SLUGGISH_PCT_S
+            and image.rotor.pct < 100
+            and image.rotor.pct_s < _SLUGGISH_PCT_S
             and image.values["superheat_k"] > self._dry_k
         )

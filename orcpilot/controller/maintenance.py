@@ -50,7 +50,7 @@ _VALVES = ("open_inlet", "close_bypass")
 class Maintenance:
     def __init__(self, plant: Plant, media: Media) -> None:
         self._plant = plant
-        self._rows = [row for row in protections(plant) if row.trips]
+        self._rows = [row for row in protections(plant) if row.effect in ("stop", "trip")]
         # These rows are true of a healthy test, for so long.
         self._grace_s = {
             "inlet_not_open": plant.sequence.valve_timeout_s,

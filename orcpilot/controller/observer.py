@@ -1,28 +1,24 @@
 """Smooths the readings, and undoes the lag of the transmitters and the power meter."""
 
 from math import inf, isnan, log, nan
+from operator import itemgetter
 
 from orcpilot.plant.model import Plant
+from orcpilot.plant.signals import CONDITIONS
 from orcpilot.safety.lag import follow
-from orcpilot.safety.process_image import Lead, ProcessImage
+from orcpilot.safety.process_image import ProcessImage
+from orcpilot.safety.trends import Lead
+from orcpilot.safety.validation import HELD_S, SLOW_S
 from orcpilot.thermo.media import Media
 
-PERIOD_S = 0.1  # the regulator's; it works on the mean of the scans in each period
+PERIOD_S = SLOW_S  # the regulator runs in the slow task
 SMOOTH_S = 0.5
 TREND_S = (1.0, 3.0, 10.0)
 _LARGEST_STEP_K = 25.0  # a transmitter that moves faster than this step would move it has shifted
 _METER_TRIM_S = 4.0
 _AHEAD_S, _AHEAD_SMOOTH_S = 8.0, 1.5  # about as long as a slower pump takes to show
-WATCHED = (
-    "hot_in_c",
-    "hot_flow_lpm",
-    "cold_in_c",
-    "cold_flow_lpm",
-    "hot_out_c",
-    "expander_in_c",
-    "expander_in_kpa",
-    "expander_out_kpa",
-    "gross_kw",
+_WATCHED = itemgetter(
+    *CONDITIONS, "hot_out_c", "expander_in_c", "expander_in_kpa", "expander_out_kpa", "gross_kw"
 )
 
 
@@ -72,8 +68,9 @@ class Observer:
         design, sensors, self._tuning = plant.design, plant.machine.sensors, plant.tuning
         self._boiling_c = media.boiling_c
         self._air_cooled = plant.machine.fan is not None
+        self._design_lpm = design.cold_flow_lpm
+        self._meter_held_s = plant.sample_s("gross_kw") + HELD_S
         self._meter_delay_s = (sensors.meter_refresh_s + plant.io.period_s("gross_kw")) / 2
-        self._sums, self._scans, self._elapsed_s = [0.0] * len(WATCHED), 0, 0.0
         # Flows are followed as logarithms, so that a move is a share of the flow.
         self.hot_flow = Trend(log(design.hot_flow_lpm))
         self.cold_flow = Trend(log(design.cold_flow_lpm))
@@ -89,31 +86,20 @@ class Observer:
         self.superheat_ahead_k = nan  # where it will soon be, if it goes on as it is
         self.step_s = 0.0
 
-    def update(self, image: ProcessImage) -> bool:
-        """Takes one scan, and says whether a period has ended."""
-        values = image.values
-        self._sums = [
-            total + values[name] for total, name in zip(self._sums, WATCHED, strict=False)
-        ]
-        self._scans += 1
-        self._elapsed_s += image.step_s
-        if self._elapsed_s < 0.95 * PERIOD_S:
-            return False
-        self.step_s = min(self._elapsed_s, 10 * PERIOD_S)
-        self._digest(image.outputs.open_inlet, *(total / self._scans for total in self._sums))
-        self._sums, self._scans, self._elapsed_s = [0.0] * len(WATCHED), 0, 0.0
-        return True
-
-    def _digest(self, flowing: bool, *means: float) -> None:
-        hot_c, hot_lpm, cold_c, cold_lpm, return_c, vapour_c, in_kpa, out_kpa, meter_kw = means
-        step_s = self.step_s
+    def update(self, image: ProcessImage, meter_short_kw: float) -> None:
+        """`meter_short_kw` is how much too low the power meter is thought to read."""
+        hot_c, hot_lpm, cold_c, cold_lpm, return_c, vapour_c, in_kpa, out_kpa, meter_kw = _WATCHED(
+            image.values
+        )
+        step_s = self.step_s = min(image.period_s, 10 * PERIOD_S)
         self.hot_in.update(hot_c, step_s)
         self.hot_flow.update(nan if isnan(hot_lpm) else log(max(hot_lpm, 1e-3)), step_s)
         self.cold_in.update(cold_c, step_s)
-        # The cooling pump is ours, so while it rests the flow of its last run is the best guess.
-        # A fan's flow is our choice, which the map has already made.
-        known = flowing and cold_lpm > 0 and not self._air_cooled
-        self.cold_flow.update(log(cold_lpm) if known else nan, step_s)
+        # The cooling pump is ours, so at rest the design flow stands in: a run that ended for lack
+        # of flow must not bar the next. A fan's flow is our choice, which the map has already made.
+        if self._air_cooled or not image.outputs.open_inlet:
+            cold_lpm = self._design_lpm
+        self.cold_flow.update(log(cold_lpm) if cold_lpm > 0 else nan, step_s)
         self.hot_out_c = self._return.update(return_c, step_s)
         self.expander_in_kpa = follow(self.expander_in_kpa, in_kpa, step_s, SMOOTH_S)
         self.expander_out_kpa = follow(self.expander_out_kpa, out_kpa, step_s, SMOOTH_S)
@@ -125,6 +111,8 @@ class Observer:
         # The pressures show a change of power at once; the slow meter keeps the level true.
         implied_kw = self._tuning.implied_kw(in_kpa, out_kpa)
         self._delayed_kw = follow(self._delayed_kw, implied_kw, step_s, self._meter_delay_s)
-        trim_kw = meter_kw - self._delayed_kw
-        self._meter_trim_kw = follow(self._meter_trim_kw, trim_kw, step_s, _METER_TRIM_S)
+        # A meter that repeats itself says nothing new, so the pressures then go on alone.
+        if image.still_s("gross_kw") < self._meter_held_s or isnan(self._meter_trim_kw):
+            trim_kw = meter_kw + meter_short_kw - self._delayed_kw
+            self._meter_trim_kw = follow(self._meter_trim_kw, trim_kw, step_s, _METER_TRIM_S)
         self.gross_kw = follow(self.gross_kw, implied_kw + self._meter_trim_kw, step_s, SMOOTH_S)

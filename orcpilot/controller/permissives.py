@@ -16,7 +16,7 @@ class Permissives:
 
     def missing(self) -> list[str]:
         """The permissives of the plant and its devices that are not met."""
-        missing = self._monitor.blockers(self._image, awaited=False)
+        missing = [*self._monitor.blockers(self._image, awaited=False).values()]
         missing += self._image.unready
         if self._image.turning:
             missing.append("The expander is still turning")
@@ -24,7 +24,7 @@ class Permissives:
 
     def awaited(self) -> list[str]:
         """All that keeps a started plant in standby, other than a shortage of heat."""
-        return self.missing() + self._monitor.blockers(self._image, awaited=True)
+        return [*self.missing(), *self._monitor.blockers(self._image, awaited=True).values()]
 
     def start_blockers(self) -> tuple[str, ...]:
         """Why a start command would be refused now."""
@@ -32,4 +32,6 @@ class Permissives:
             return (f"tripped on {trip}; reset it first",)
         if self._maintenance.output:
             return (f"Maintenance: {self._maintenance.news}; stop ends it",)
-        return tuple(self.missing()) if self._sequence.state is State.STOPPED else ()
+        if self._sequence.state is State.STOPPED:
+            return tuple(self.missing())
+        return ("A protection is stopping the plant",) if self._monitor.stopping else ()

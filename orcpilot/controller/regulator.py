@@ -3,7 +3,7 @@
 docs/maintainer/control.md explains the law.
 """
 
-from math import exp, isnan, log, nan
+from math import exp, inf, isnan, log, nan
 
 from orcpilot.controller.loop import OUTPUT_FILTER_S, Bidder
 from orcpilot.controller.observer import Observer
@@ -52,7 +52,6 @@ class Regulator:
         self._limiter = Bidder({loop.superheat_k: loop for loop in tuning.limiter})
         self._asked_hz = 0.0
         self._forget()
-        self._due = False
         self._place = self._locate()
         self.pump_hz = 0.0
         self.hot_valve_pct = 0.0  # the most that the return temperature allows
@@ -65,12 +64,10 @@ class Regulator:
     def back_off_k(self) -> float:
         return self._seeker.back_off_k
 
-    def observe(self, image: ProcessImage) -> None:
-        """On every scan, so that the trends are ready when the plant starts."""
+    def observe(self, image: ProcessImage, meter_short_kw: float = 0.0) -> None:
+        """In the slow task of every state, so that the trends are ready when the plant starts."""
         seen = self._seen
-        self._due = seen.update(image)
-        if not self._due:
-            return
+        seen.update(image, meter_short_kw)
         before, self._place = self._place, self._locate()
         trends = (seen.hot_in, seen.hot_flow, seen.cold_in, seen.cold_flow)
         if any(trend.jumped for trend in trends):
@@ -97,12 +94,21 @@ class Regulator:
         self._expected_hz, self._loading_s = nan, 0.0
         self._limit_kw = self._floor_hz = self._free_hz = 0.0
 
-    def regulate(self, power_limit_kw: float, superheat_k: float | None, loading: bool) -> None:
+    def regulate(
+        self,
+        power_limit_kw: float,
+        superheat_k: float | None,
+        loading: bool,
+        margin_k: float = 0.0,
+        most_hz: float = inf,
+    ) -> None:
+        """In the slow task. The last two are the caution that diagnosis asks for."""
         seen, plant = self._seen, self._plant
-        if not self._due or isnan(seen.superheat_k + seen.gross_kw):
+        if isnan(seen.superheat_k + seen.gross_kw):
             return  # a lost reading trips the plant; until then the pump holds its speed
         ratings, step_s, used = plant.ratings, seen.step_s, log(self._asked_hz)
         target_k = self._seeker.target_k(superheat_k)
+        target_k = min(target_k + margin_k, plant.superheat.max_k)
         if loading:
             target_k = max(target_k, plant.superheat.default_k)
         else:
@@ -138,6 +144,7 @@ class Regulator:
             self._loading_hz_s(target_k) * step_s if loading else drive_hz
         )
         wanted_hz = exp(min(lowest, log(ratings.pump_max_hz) + 1))
+        wanted_hz = min(wanted_hz, most_hz)
         if wanted_hz > ratings.pump_max_hz <= highest_hz:
             self.in_charge = "pump_speed"
         elif loading and (wanted_hz > highest_hz or not arrived):

@@ -14,18 +14,21 @@ from orcpilot.controller.messages import Command, Reply, ScanResult, Snapshot
 from orcpilot.controller.permissives import Permissives
 from orcpilot.controller.regulator import Regulator
 from orcpilot.controller.reset import Reset
+from orcpilot.controller.restart import AutoRestart
 from orcpilot.controller.resume import Resume
 from orcpilot.controller.settings import Settings
+from orcpilot.diagnosis.diagnosis import Diagnosis
 from orcpilot.fsm.sequence import Sequence as PlantSequence
 from orcpilot.fsm.standby import Standby
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DERIVED, SAFE, Outputs, Readings
-from orcpilot.plant.states import GENERATING, STARTING, State
+from orcpilot.plant.states import GENERATING, STARTED, STARTING, State
 from orcpilot.safety.guard import Guard
 from orcpilot.safety.monitor import Monitor
 from orcpilot.safety.process_image import ProcessImage
 from orcpilot.thermo.media import Media
 
+_STEADY = (State.STANDBY, *GENERATING)
 _EMERGENCIES = frozenset({"emergency_stop", "emergency_button"})
 
 
@@ -40,6 +43,7 @@ class Controller:
         self._woke_s = -inf
         self.image = ProcessImage(plant, media)
         self.monitor = Monitor(plant)
+        self.diagnosis = Diagnosis(plant)
         self.sequence = PlantSequence(plant)
         self.standby = Standby(plant)
         self.settings = Settings(plant)
@@ -52,6 +56,7 @@ class Controller:
         self.permissives = Permissives(self.image, self.monitor, self.sequence, self.maintenance)
         self.reset = Reset(self.image, self.monitor, self.sequence)
         self.resume = Resume(plant)
+        self.restart = AutoRestart(plant, self.image, self.monitor, self.reset)
         self._commands = CommandHandler(
             self.image,
             self.monitor,
@@ -62,8 +67,10 @@ class Controller:
             self.permissives,
             self.reset,
             self.resume,
+            self.restart,
         )
         self._standby_for = ""
+        self._wanted = SAFE
 
     def scan(
         self, now_s: float, readings: Readings, commands: Sequence[Command] = ()
@@ -73,9 +80,10 @@ class Controller:
             self._read_inputs(now_s, readings)
             self._check_protections()
             replies = self._execute(commands)
-            self._step_sequence()
-            wanted = self._regulate()
-            outputs = self._guard_outputs(wanted)
+            if commands or not self._can_wait():
+                self._step_sequence()
+                self._wanted = self._regulate()
+            outputs = self._guard_outputs()
             return ScanResult(outputs, replies, self._snapshot())
         except Exception as error:
             return self._fail(now_s, error, commands)
@@ -83,17 +91,25 @@ class Controller:
     def memory(self) -> Memory:
         if self._woke_s == -inf:
             return self._woken_with
-        started = self.sequence.started or self.resume.pending
-        return Memory(self.monitor.latched, started, *self.settings.lasting, self._meter.counters)
+        started = self.sequence.started or self.resume.pending or self.restart.pending
+        return Memory(
+            self.monitor.latched + self.monitor.shutdowns,
+            started,
+            *self.settings.lasting,
+            self._meter.counters,
+        )
 
     def _read_inputs(self, now_s: float, readings: Readings) -> None:
+        image, state = self.image, self.sequence.state
         if self._woke_s == -inf:
             self._wake(now_s)
-        image, running = self.image, self.sequence.state is State.RUNNING
-        image.update(now_s, readings, running)
-        self._meter.add(image.values["gross_kw"], image.values["pump_kw"], running, image.step_s)
-        self.regulator.observe(image)
-        image.back_off_k = self.regulator.back_off_k
+        image.update(now_s, readings, state)
+        if image.due:
+            values, running = image.values, state is State.RUNNING
+            self._meter.add(values["gross_kw"], values["pump_kw"], running, image.period_s)
+            self.diagnosis.update(image)
+            self.regulator.observe(image, self.diagnosis.meter_short_kw)
+            image.findings.back_off_k = self.regulator.back_off_k
 
     def _wake(self, now_s: float) -> None:
         memory = self._woken_with
@@ -101,9 +117,11 @@ class Controller:
         self.monitor.remember(memory.trips, now_s)
         self.settings.restore(memory.power_limit_kw, memory.superheat_k)
         self.resume.wake(memory)
+        if memory.started and memory.trips and self._plant.sequence.resume:
+            self.restart.arm()
 
     def _check_protections(self) -> None:
-        self.monitor.check(self.image, self.sequence.state, self.resume.excused(self.image))
+        self.monitor.check(self.image, self.resume.excused(self.image))
         if self.maintenance.output:
             self.maintenance.watch(self.image)
 
@@ -111,22 +129,38 @@ class Controller:
         self.settings.expire(self.image.now_s)
         return tuple(map(self._commands.execute, commands)) if commands else ()
 
+    def _can_wait(self) -> bool:
+        """Whether the sequence and the regulators have nothing to do until the slow task."""
+        return not (self.image.due or self.monitor.first_trip) and self.sequence.state in _STEADY
+
     def _step_sequence(self) -> None:
         monitor, sequence, now_s = self.monitor, self.sequence, self.image.now_s
         if sequence.overdue(now_s):
             waited = f"{sequence.state} waited {sequence.step.timeout_s:g} s"
-            monitor.raise_("step_timeout", now_s, f"{waited} for {sequence.step.waiting_for}")
+            monitor.raise_("step_timeout", self.image, f"{waited} for {sequence.step.waiting_for}")
+        if monitor.stopping:
+            sequence.started = False
+            if monitor.first_trip or sequence.state not in STARTED:
+                monitor.latch_shutdowns(now_s)
         if monitor.first_trip:
+            if sequence.started or self.resume.pending:
+                self.restart.arm()
             self.resume.pending = False
             self.maintenance.end(f"the plant tripped on {monitor.first_trip}")
             sequence.trip(now_s)
             self.reset.await_devices()
+            if sequence.state is State.TRIPPED:
+                self.restart.wait()
         else:
             self._advance()
 
     def _advance(self) -> None:
         image, regulator, state = self.image, self.regulator, self.sequence.state
         heat_short = may_start = False
+        if self.restart.pending:
+            self.restart.cancel()
+            self.standby.asked_to_start()
+            self.resume.pending = True
         if self.resume.pending and not self.permissives.missing():
             self.resume.pending, self.sequence.started = False, True
         if state is State.STANDBY:
@@ -152,8 +186,14 @@ class Controller:
         state, tuning, ratings = sequence.state, self._plant.tuning, self._plant.ratings
         driving = braking = False
         if state in GENERATING:
-            limit_kw, superheat_k = self.settings.power_limit_kw, self.settings.superheat_k
-            regulator.regulate(limit_kw, superheat_k, state is State.LOADING)
+            if image.due:
+                regulator.regulate(
+                    self._power_limit_kw,
+                    self.settings.superheat_k,
+                    state is State.LOADING,
+                    self.diagnosis.margin_k,
+                    self.diagnosis.most_hz,
+                )
         elif state is State.WARMING_UP:
             regulator.idle(ratings.pump_min_hz)
         elif state is State.RUNNING_UP:
@@ -169,9 +209,11 @@ class Controller:
         wanted = sequence.outputs(image, regulator.pump_hz, driving, braking)
         if wanted.hot_valve_ref_pct > regulator.hot_valve_pct:
             wanted = wanted._replace(hot_valve_ref_pct=regulator.hot_valve_pct)
+        if self._idle_cooling():
+            wanted = wanted._replace(cooling_run=True)
         if self.fan:
             wanted = wanted._replace(fan_ref_pct=self.fan.speed_pct(image, wanted.cooling_run))
-        if self.collector and _EMERGENCIES.isdisjoint(dict(self.monitor.latched)):
+        if self.collector and not self._in_emergency():
             pump, dump = self.collector.outputs(image)
             wanted = wanted._replace(collector_run=pump, dump_heat=dump)
         if self.maintenance.output:
@@ -180,16 +222,35 @@ class Controller:
             return wanted._replace(reset_drive=True, reset_chain=True)
         return wanted._replace(reset_drive=True) if self.resume.resets_drive(image) else wanted
 
-    def _guard_outputs(self, wanted: Outputs) -> Outputs:
-        image = self.image
-        image.outputs = self.guard.vet(wanted, image, self.monitor.first_trip is not None)
-        return image.outputs
+    @property
+    def _power_limit_kw(self) -> float:
+        """The operator's, or what a slow inlet valve can safely shed."""
+        safe_kw = self.image.valves.safe_share * self._plant.ratings.gross_kw
+        return min(self.settings.power_limit_kw, safe_kw)
+
+    def _idle_cooling(self) -> bool:
+        """No state may wait for something that only a running cooling pump can bring."""
+        if self.sequence.state not in (State.STANDBY, State.TRIPPED) or self._in_emergency():
+            return False
+        if not (self.restart.wants_cooling or self.monitor.wants_cooling):
+            return False
+        return self.restart.counting or self.sequence.tries_cooling(self.image)
+
+    def _in_emergency(self) -> bool:
+        return not _EMERGENCIES.isdisjoint(dict(self.monitor.latched))
+
+    def _guard_outputs(self) -> Outputs:
+        image, guard = self.image, self.guard
+        image.outputs = guard.vet(self._wanted, image, self.monitor.first_trip is not None)
+        return guard.anticipate(image.outputs, image) if image.inputs.changing else image.outputs
 
     def _snapshot(self) -> Snapshot:
         sequence, regulator = self.sequence, self.regulator
         standing_by = sequence.state is State.STANDBY and self._standby_for
         if self.resume.pending:
             standing_by = "the plant to come to rest; it then starts by itself"
+        if self.restart.pending:
+            standing_by = "an automatic restart"
         if self.maintenance.output:
             standing_by = f"the end of maintenance: {self.maintenance.news}"
         return Snapshot(
@@ -203,7 +264,7 @@ class Controller:
             self.image.values,
             regulator.in_charge,
             regulator.setpoint_k,
-            self.settings.power_limit_kw,
+            self._power_limit_kw,
             self.settings.superheat_k is not None,
             self.monitor.alarms.shelved,
             self._meter.counters,
@@ -215,7 +276,9 @@ class Controller:
         """Uses as little as it can of the code that may just have failed."""
         if not self.monitor.alarms.is_active("controller_error"):
             _log.exception("The scan failed, so the plant is tripped")
-        self.monitor.raise_("controller_error", now_s, repr(error))
+        self.image.now_s = now_s
+        self.monitor.raise_("controller_error", self.image, repr(error))
+        self.restart.cancel()
         self.sequence.trip(now_s)
         self.maintenance.end("the plant tripped on controller_error")
         self.image.outputs = SAFE

@@ -12,10 +12,11 @@ from orcpilot.safety.guard import NEAR_ZERO_SHARE
 from orcpilot.safety.process_image import ProcessImage
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
-_VALVE_OPEN_PCT = 95.0
+_VALVE_OPEN_PCT = 90.0  # a sound feedback may end well short of 100 %
 _BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
+_COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _COOLING = Outputs(cooling_run=True)
 
 
@@ -70,7 +71,7 @@ class Sequence:
         self._damp_k = (plant.trips.superheat_k + plant.superheat.min_k) / 2
         self._drained_k = plant.superheat.drained_k
         self._pump_min_hz = plant.ratings.pump_min_hz
-        self._meter_s = plant.machine.sensors.meter_refresh_s + plant.io.period_s("gross_kw")
+        self._meter_s = plant.sample_s("gross_kw") + plant.io.period_s("gross_kw")
         self._hot_stroke_s = plant.machine.valves.hot_stroke_s
         self._closing_s = plant.machine.generator.contactor_s + _BUS_ALLOWANCE_S
         self.started = False  # the operator wants power, whatever the heat allows
@@ -128,13 +129,20 @@ class Sequence:
             return _COOLING if cooling else SAFE
         return _COOLING
 
+    def tries_cooling(self, image: ProcessImage) -> bool:
+        """Whether to run the cooling of an idle plant, which waits for what only that can bring."""
+        on_s = self._settings.cooling_timeout_s
+        return (image.now_s - self.since_s) % (on_s / _COOLING_DUTY) < on_s
+
     def _unloading(self, image: ProcessImage, pump_hz: float) -> Outputs:
         """A full evaporator boils over once its cold feed stops, so the slowest pump drains it.
 
         The heat stays on throughout, so that the last vapour is dry.
         """
         dry = image.prompt_superheat_k >= self._damp_k and not image.supply_lead_k < _PLUNGING_K
-        if not (image.outputs.open_inlet and dry):
+        # With its meter lost, nothing would warn of a loss of the hot flow in time.
+        heated = image.values["hot_flow_lpm"] > 0 and not image.heat_has_gone
+        if not (image.outputs.open_inlet and dry and heated):
             return Outputs(close_contactor=True, cooling_run=True)
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
         slowest, dry = pump_hz <= self._pump_min_hz, image.prompt_superheat_k > self._drained_k
@@ -155,11 +163,11 @@ class Sequence:
                 dry = heated and values["superheat_k"] >= settings.dry_k
                 return self._has_held(dry, image, settings.dry_s)
             case State.RUNNING_UP:
-                ahead_s = image.speed_age_s + self._closing_s
-                closed_pct = image.speed_pct + image.speed_pct_s * ahead_s
+                ahead_s = image.rotor.age_s + self._closing_s
+                closed_pct = image.rotor.pct + image.rotor.pct_s * ahead_s
                 # Aim inside the window, both now and when the contacts meet.
                 inside_pct = 0.9 * settings.sync_window_pct
-                return abs(image.speed_pct - 100) < inside_pct > abs(closed_pct - 100)
+                return abs(image.rotor.pct - 100) < inside_pct > abs(closed_pct - 100)
             case State.SYNCHRONISING:
                 return values["contactor_closed"] == 1
             case State.LOADING:
@@ -169,8 +177,8 @@ class Sequence:
                     return True
                 metered = image.now_s - self.since_s > self._meter_s
                 # The meter lags. The pressures do not, but are trusted only once the feed is off.
-                falling_kw = inf if image.outputs.pump_run else image.cross.power.prompt_kw
-                return metered and min(values["gross_kw"], falling_kw) <= self._near_zero_kw
+                spent = image.slack and not image.outputs.pump_run
+                return spent or (metered and values["gross_kw"] <= self._near_zero_kw)
             case State.DISCONNECTING:
                 return values["contactor_closed"] == 0 and values["inlet_valve_closed"] == 1
             case _:  # cooling down
@@ -190,7 +198,7 @@ class Sequence:
         return self._held_s >= for_s
 
     def _hot_valve_pct(self, image: ProcessImage) -> float:
-        """From its feedback, or failing that from the time for which it has been opening."""
+        """From its feedback. If that is lost or falls short, from the time that it has had."""
         shown_pct = image.values["hot_valve_pct"]
-        elapsed_s = image.now_s - self.since_s
-        return 100 * elapsed_s / self._hot_stroke_s if isnan(shown_pct) else shown_pct
+        timed_pct = 100 * (image.now_s - self.since_s) / self._hot_stroke_s
+        return timed_pct if isnan(shown_pct) else max(shown_pct, timed_pct - 100)

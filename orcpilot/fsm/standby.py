@@ -3,14 +3,14 @@
 from math import inf, isnan
 
 from orcpilot.plant.model import Plant
-from orcpilot.safety.process_image import ProcessImage
-from orcpilot.safety.table import WET_SHARE
+from orcpilot.plant.states import GENERATING
+from orcpilot.safety.process_image import FALLING_K, ProcessImage
+from orcpilot.safety.trip_rows import WET_SHARE
 
 _HOUR_S = 3600.0
 _SUPPLY_TOLERANCE_K = 0.5  # so that a supply right at its minimum still runs
 _SUPPLY_HYSTERESIS_K = 2.0
 _COLLAPSE_S = 2.0
-_FALLING_K = -0.5  # of the supply ahead of its transmitter: well clear of noise
 _FIRST_TRY_SHARE = 0.85  # an operator's start gets the benefit of the model's doubt
 
 
@@ -40,13 +40,12 @@ class Standby:
         made_kw = values["gross_kw"] if isnan(values["net_kw"]) else values["net_kw"]
         collapsed = starved or values["hot_in_c"] < limits.hot_in_min_c - _SUPPLY_TOLERANCE_K
         weak = full and made_kw < limits.min_net_kw
-        self._collapsed_s = self._collapsed_s + image.step_s if collapsed else 0.0
-        self._weak_s = max(self._weak_s + (image.step_s if weak else -image.step_s), 0.0)
+        self._collapsed_s = self._collapsed_s + image.period_s if collapsed else 0.0
+        self._weak_s = max(self._weak_s + (image.period_s if weak else -image.period_s), 0.0)
         # A supply that falls faster than the pump can follow is no fault, and needs no reset.
-        flooding = (
-            image.outputs.open_inlet
-            and image.supply_lead_k < _FALLING_K
-            and image.prompt_superheat_k < self._wet_k
+        damp = image.supply_lead_k < FALLING_K and image.prompt_superheat_k < self._wet_k
+        flooding = image.outputs.open_inlet and (
+            damp or (image.heat_has_gone and image.state in GENERATING)
         )
         lasting = self._collapsed_s >= _COLLAPSE_S or self._weak_s >= self._sequence.standby_after_s
         if not (flooding or lasting):

@@ -27,7 +27,8 @@ class Instrument(Section):
     tolerance: NonNegativeFloat = Field(
         default=0.0,
         description="The greatest bias, either way, in the unit of the signal. The controller "
-        "allows for it when it compares two readings.",
+        "allows for it when it compares two readings. Where no tolerance is given, it allows "
+        "1.1 K for a temperature and 0.25 % of span for a pressure.",
     )
     tolerance_pct: Percent = Field(
         default=0.0,
@@ -110,6 +111,9 @@ class Instrument(Section):
         """The greatest bias, in the unit of the signal."""
         low, high = point.span
         return self.tolerance + self.tolerance_pct / 100 * (high - low)
+
+
+ORDINARY = {"temperature": Instrument(tolerance=1.1), "pressure": Instrument(tolerance_pct=0.25)}
 
 
 def kind_of(signal: str, point: InputPoint) -> str:

@@ -8,7 +8,13 @@ from pydantic import Field, model_validator
 
 from orcpilot.plant.cycle import Cycle, Design
 from orcpilot.plant.economics import Economics
-from orcpilot.plant.instruments import Instrument, instrument_for, unknown_instruments
+from orcpilot.plant.instruments import (
+    ORDINARY,
+    Instrument,
+    instrument_for,
+    kind_of,
+    unknown_instruments,
+)
 from orcpilot.plant.io_map.bus_load import timing_problems
 from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.machine import Machine
@@ -205,6 +211,13 @@ class Plant(Section):
     def bias(self, signal: str) -> float:
         """The greatest bias that `[instruments]` declares, in the unit of the signal."""
         return self.instrument(signal).bias(self.io.input[signal])
+
+    def tolerance(self, signal: str) -> float:
+        """The bias to allow for: the declared one, or else that of an ordinary instrument."""
+        point, declared = self.io.input[signal], self.instrument(signal)
+        if declared.model_fields_set.isdisjoint({"tolerance", "tolerance_pct"}):
+            return ORDINARY.get(kind_of(signal, point), declared).bias(point)
+        return declared.bias(point)
 
     def sample_s(self, signal: str) -> float:
         """The longest that the scan may see one sample of this signal."""

@@ -4,28 +4,36 @@ from math import inf, isfinite
 
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs, Quality
-from orcpilot.safety.process_image import LOST_S, ProcessImage
+from orcpilot.safety.process_image import ProcessImage
+from orcpilot.safety.trip_rows import LOST_S
 
 NEAR_ZERO_SHARE = 0.04  # of rated power: too little to overspeed an unloaded rotor
+# When one of these contacts changes, the hardware may already have dropped the load.
+_LOAD_DROPPERS = frozenset({"emergency_button", "chain_tripped", "contactor_closed"})
 
 
 class Guard:
     def __init__(self, plant: Plant) -> None:
         self._window_pct = plant.sequence.sync_window_pct
+        self._slip_pct = plant.ratings.slip_pct
         self._dry_k = plant.trips.superheat_k
         self._max_hz = plant.ratings.pump_max_hz
         self._near_zero_kw = NEAR_ZERO_SHARE * plant.ratings.gross_kw
         self._longest_brake_s = plant.sequence.unloading_timeout_s
         self._stagnation_c = plant.collector.stagnation_c if plant.collector else -inf
-        self._tripped_s = 0.0
+        self._has_shutoff = "open_shutoff" in plant.io.output
+        self._connected = False  # the contactor has been seen to obey its present command
+        self._braking_s = 0.0
         self._stale_since_s = inf
 
     def vet(self, wanted: Outputs, image: ProcessImage, tripped: bool) -> Outputs:
-        fan_pct = _within(wanted.fan_ref_pct, 100.0)
+        before, values = image.outputs, image.values
+        closed = values["contactor_closed"]
+        self._connected = before.close_contactor and (self._connected or closed == 1)
         # Water pumped into stagnant collectors flashes, and the shock can burst them.
-        collector_run = wanted.collector_run and image.values["collector_c"] < self._stagnation_c
+        collector_run = wanted.collector_run and values["collector_c"] < self._stagnation_c
+        fan_pct = _within(wanted.fan_ref_pct, 100.0)
         if tripped:
-            self._tripped_s += image.step_s
             return Outputs(
                 close_contactor=self._must_brake(image),
                 cooling_run=wanted.cooling_run,
@@ -35,52 +43,76 @@ class Guard:
                 collector_run=collector_run,
                 dump_heat=wanted.dump_heat,
             )
-        self._tripped_s = 0.0
-        before = image.outputs
-        dry = before.open_inlet or image.values["superheat_k"] >= self._dry_k
-        # A contactor that is slow to close loses its command once the speed leaves the window.
-        connected = before.close_contactor and image.values["contactor_closed"] != 0
-        in_step = connected or abs(image.speed_pct - 100) <= self._window_pct
-        # Vapour may drive the rotor only while its speed is known, or the grid holds it.
-        watched = isfinite(image.speed_pct) or image.values["contactor_closed"] == 1
-        late = self._is_only_late(image) and connected and before.open_inlet
-        open_inlet = wanted.open_inlet and dry and (watched or late)
+        if wanted.close_contactor:
+            # A contactor that is slow to close loses its command once the speed leaves the window.
+            connected = self._connected and closed != 0
+            close_contactor = connected or abs(image.rotor.pct - 100) <= self._window_pct
+            self._braking_s = 0.0
+        else:
+            close_contactor = self._must_brake(image)
+        dry = before.open_inlet or values["superheat_k"] >= self._dry_k
+        open_inlet = wanted.open_inlet and dry and self._is_watched(image)
         return Outputs(
             wanted.pump_run,
             _within(wanted.pump_ref_hz, self._max_hz),
             _within(wanted.hot_valve_ref_pct, 100.0),
             open_inlet,
             wanted.close_bypass and open_inlet,  # vapour always has a way out
-            wanted.close_contactor and in_step,
+            close_contactor,
             wanted.cooling_run,
             wanted.reset_drive and not wanted.pump_run,
             False,
             fan_pct,
             collector_run,
             wanted.dump_heat,
+            open_inlet and self._has_shutoff,
         )
 
-    def _is_only_late(self, image: ProcessImage) -> bool:
-        """After a pause, fresh readings or the trip come in a moment. Shutting and reopening the
-        inlet in between would only jolt the machine."""
+    def anticipate(self, outputs: Outputs, image: ProcessImage) -> Outputs:
+        """Lets the valves go at the first sample of a lost load, so that debouncing costs no time.
+
+        If it was only a glitch, they have hardly moved before they are energised again.
+        """
+        for name in image.inputs.changing:
+            if name in _LOAD_DROPPERS and (name != "contactor_closed" or self._connected):
+                return outputs._replace(
+                    hot_valve_ref_pct=0.0, open_inlet=False, close_bypass=False, open_shutoff=False
+                )
+        return outputs
+
+    def _is_watched(self, image: ProcessImage) -> bool:
+        """Vapour may drive the rotor only while the grid holds it, or its speed can be seen."""
         stale = image.bad.get("speed_rpm") is Quality.STALE
         self._stale_since_s = min(self._stale_since_s, image.now_s) if stale else inf
-        return stale and image.now_s - self._stale_since_s < LOST_S
+        if image.values["contactor_closed"] == 1:
+            return True
+        if stale:
+            # After a pause, fresh readings or the trip come in a moment. Shutting and reopening
+            # the inlet in between would only jolt the machine.
+            late = image.now_s - self._stale_since_s < LOST_S
+            return late and self._connected and image.outputs.open_inlet
+        return isfinite(image.rotor.pct) and not image.speed_is_stuck
 
     def _must_brake(self, image: ProcessImage) -> bool:
         """The grid is the rotor's only brake, so it stays on until nothing drives the rotor.
 
-        That takes the inlet valve a fifth of a second, or a few seconds if it has stuck open.
+        It takes good evidence to release it. An unknown reading is none.
         """
-        values = image.values
-        return (
-            image.outputs.close_contactor
-            and values["contactor_closed"] == 1  # if unseen, a watchdog may have opened it
-            and values["emergency_button"] != 1
-            and values["inlet_valve_closed"] != 1
-            and values["gross_kw"] > self._near_zero_kw
-            and self._tripped_s < self._longest_brake_s
+        values, off_pct = image.values, image.rotor.pct - 100
+        self._braking_s += image.step_s
+        # It must never close again on a rotor that has left the grid. Behind a lost link, the
+        # bus watchdog will have opened it.
+        opened = values["contactor_closed"] != 1 and (
+            image.bad.get("contactor_closed") is Quality.STALE
+            or abs(off_pct) > self._slip_pct + self._window_pct
         )
+        if opened or not self._connected or values["emergency_button"] == 1:
+            return False
+        power_kw = values["gross_kw"]
+        # Any one instrument may be wrong, so two of the three must show that the drive has gone.
+        idle = (power_kw <= self._near_zero_kw) + (off_pct <= 0) + image.slack >= 2
+        overdue = self._braking_s > self._longest_brake_s and not power_kw > self._near_zero_kw
+        return not (image.inlet_is_shut or idle or overdue)
 
 
 def _within(value: float, highest: float) -> float:

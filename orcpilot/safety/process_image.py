@@ -1,113 +1,132 @@
 """The process image: the validated inputs of one scan, and what is derived from them.
 
-A value that is bad or stale is NaN from here on. Every comparison with NaN is false, so each test
-in this package is written to be true only on good evidence, and a row of its own catches the rest.
+A value that is bad or stale is NaN. Every comparison with NaN is false, so each test in this
+package is written to be true only on good evidence, and a row of its own catches the rest.
 """
 
-from math import inf, isnan, nan
+from dataclasses import dataclass
+from math import log, nan
 
+from orcpilot.plant.machine import Volumetric
 from orcpilot.plant.model import Plant
-from orcpilot.plant.signals import ANALOG, EXTRA_ANALOG, SAFE, Outputs, Quality, Readings
-from orcpilot.safety.cross_checks import CrossChecks
-from orcpilot.safety.frozen import SAMPLE_S, Jitter
+from orcpilot.plant.signals import DERIVED, SAFE, Outputs, Quality, Readings
+from orcpilot.plant.states import State
+from orcpilot.safety.trends import STILL_S, Feed, Lead, Rotor
+from orcpilot.safety.validation import SPEED, Validator
+from orcpilot.safety.valve_times import ValveTimes
 from orcpilot.thermo.media import Media
 
-# What no working sensor shows, by unit, whatever range its device allows.
-_POSSIBLE = {"c": (-60.0, 300.0), "kpa": (0.5, 1e4), "pct": (-10.0, 110.0)}
-_SPEED_TREND_S = 0.2
-_SMOOTH_S = 0.3
-COMMANDED = ("pump_hz", "hot_valve_pct")  # these rightly stand still whenever their reference does
-_FLOW_AHEAD_S = 1.5
-LOST_S = 0.1  # a needed reading that is bad for this long trips the plant
-_AT_REST_PCT = 2.0
+AT_REST_PCT = 2.0
+_CREEPING_PCT = 20.0  # below this, a rotor may rightly hang at one reading
+FALLING_K = -0.5  # of the supply ahead of its transmitter: well clear of noise
+_FLOW_AHEAD_S, _FALLING_SHARE = 1.5, 0.9
+_COLLAPSING_SHARE = 0.935  # of the evaporator's pressure a moment ago
 _PRIMED_K = -1.0  # of subcooling; the head of liquid above the pump makes up the rest
 _HEAD_KPA_M = 6.0  # of the lightest liquids; a kelvin is worth far more to a high-pressure fluid
+_FRICTION = 1.4  # on the pressure ratio at which an ideal expander makes no torque
 
 
-class Lead:
-    """A reading's slope times `lag_s`: how far a temperature is ahead of its slow transmitter."""
+@dataclass
+class Findings:
+    """What the other layers tell the protection table. Each is empty while all is well."""
 
-    def __init__(self, lag_s: float, smooth_s: float = _SMOOTH_S) -> None:
-        self._lag_s, self._smooth_s = lag_s, smooth_s
-        self._once_c = self._twice_c = nan
-
-    def update(self, reading_c: float, step_s: float) -> float:
-        if isnan(self._once_c):
-            self._once_c = self._twice_c = reading_c
-        share = step_s / (self._smooth_s + step_s)
-        self._once_c += (reading_c - self._once_c) * share
-        self._twice_c += (self._once_c - self._twice_c) * share
-        return self._lag_s * (self._once_c - self._twice_c) / self._smooth_s
+    doubt: str = ""
+    contradiction: str = ""
+    frozen: tuple[str, ...] = ()
+    back_off_k: float = 0.0
+    restart: str = ""
+    storage_failure: str = ""
 
 
 class ProcessImage:
     def __init__(self, plant: Plant, media: Media) -> None:
         self._media = media
-        self._checks = [
-            (name, plant.control.stale_s + plant.io.period_s(name), *_possible(plant, name))
-            for name in plant.io.input
-        ]
         self._pct_per_rpm = 100 / plant.ratings.synchronous_rpm
         self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
+        self._turning_ratio = _FRICTION * _idle_ratio(plant)
+        self._breakaway_s = 0.75 * plant.machine.valves.powered_s
+        self.inputs = Validator(plant)
+        self.inputs.values.update(dict.fromkeys(DERIVED, nan))
         self.now_s = nan
         self.step_s = 0.0  # since the last scan
+        self.due = False  # whether the slow task runs in this scan
+        self.period_s = 0.0  # since the slow task last ran, or 0 if it is not due
         self.values: dict[str, float] = {}
         self.bad: dict[str, Quality] = {}
         self.unready: tuple[str, ...] = ()
+        self.state = State.STOPPED
         self.outputs: Outputs = SAFE  # of the last scan
-        self.speed_pct = nan  # of synchronous speed
-        self.speed_pct_s = 0.0
-        self.speed_age_s = nan
-        self._trend_pct = nan
+        self.findings = Findings()
+        self.rotor, self.feed, self.valves = Rotor(), Feed(), ValveTimes(plant)
         lag_s = plant.machine.sensors.temperature_lag_s
         self._vapour, self._supply = Lead(lag_s), Lead(lag_s)
+        self._hot_flow = Lead(_FLOW_AHEAD_S, 0.15)
         # When the vapour turns wet, `superheat_k` takes seconds to show it. This does not.
         self.prompt_superheat_k = nan
         self.supply_lead_k = nan  # negative while the hot supply falls
-        self._hot_flow = Lead(_FLOW_AHEAD_S, _SMOOTH_S / 2)
         self.hot_flow_ahead_lpm = nan  # where it will be in a moment, if it goes on as it is
-        self.cross = CrossChecks(plant)
-        self._jitter = {
-            name: Jitter(_refresh_s(plant, name), name[-2:] != "_c")
-            for name in ANALOG + EXTRA_ANALOG
-            if name in plant.io.input and name not in COMMANDED
-        }
-        self._frozen: list[str] = []
-        self._sampled_s = 0.0
-        self._speed_rpm = self._speed_moved_s = nan
-        self.speed_still_s = 0.0  # for how long the speed has read exactly the same
-        # These two are told, not measured. They raise alarms and move no output.
-        self.storage_failure = ""
-        self.back_off_k = 0.0
+        self.open_s = 0.0  # for how long the contactor has shown open
+        self._driven_s = 0.0  # for how long vapour has pushed on a rotor that shows no speed
 
-    def update(self, now_s: float, readings: Readings, settled: bool) -> None:
-        """`settled` says that the plant has finished loading."""
-        self.step_s = max(0.0, now_s - self.now_s)  # 0 on the first scan, when this is NaN
-        self.now_s = now_s
-        self._vet(readings)
-        self._sampled_s += self.step_s
-        sampling = self._sampled_s >= 0.95 * SAMPLE_S
-        if sampling:
-            jitter = self._jitter.items()
-            self._frozen = [name for name, each in jitter if each.is_frozen(self.values[name])]
-        for name in self._frozen:
-            self.values[name] = nan
-            self.bad.setdefault(name, Quality.FROZEN)
-        self._derive()
-        self._follow_speed(readings.taken_s.get("speed_rpm", nan))
-        values, step_s = self.values, self.step_s
-        lead_k = self._vapour.update(values["expander_in_c"], step_s)
-        self.prompt_superheat_k = values["superheat_k"] + lead_k
-        self.supply_lead_k = self._supply.update(values["hot_in_c"], step_s)
-        flow_lpm = values["hot_flow_lpm"]
-        self.hot_flow_ahead_lpm = flow_lpm + self._hot_flow.update(flow_lpm, step_s)
-        if sampling:
-            self.cross.update(values, self.outputs, self._sampled_s, settled)
-            self._sampled_s = 0.0
+    def update(self, now_s: float, readings: Readings, state: State) -> None:
+        inputs, before_s = self.inputs, self.now_s
+        step_s = self.step_s = max(0.0, now_s - before_s)  # 0 on the first scan, when this is NaN
+        self.now_s, self.state, self.unready = now_s, state, readings.unready
+        if state is not State.RUNNING:
+            self.valves.update(before_s, self.outputs, inputs.contacts)
+        inputs.update(now_s, step_s, readings)
+        self.values, self.bad = inputs.values, inputs.bad
+        self.due, self.period_s = inputs.due, inputs.period_s
+        speed_pct = self.values[SPEED] * self._pct_per_rpm
+        self.rotor.update(speed_pct, inputs.speed.value_s, now_s, step_s)
+        if self.due:
+            self._derive()
+            self._follow()
+
+    def still_s(self, signal: str) -> float:
+        """For how long a number has read exactly the same."""
+        return self.rotor.still_s if signal == SPEED else self.inputs.numbers[signal].still_s
+
+    def sample(self, signal: str) -> float:
+        """A number's latest sample, before any averaging."""
+        return self.values[SPEED] if signal == SPEED else self.inputs.numbers[signal].sample
 
     @property
     def turning(self) -> bool:
-        return self.speed_pct > _AT_REST_PCT
+        return self.rotor.pct > AT_REST_PCT
+
+    @property
+    def slack(self) -> bool:
+        """Whether there is too little pressure across the expander to turn it."""
+        values = self.values
+        return values["expander_in_kpa"] < self._turning_ratio * values["expander_out_kpa"]
+
+    @property
+    def inlet_is_shut(self) -> bool:
+        """Whether both limit switches of the inlet valve, or of the shut-off valve, say so."""
+        values = self.values
+        return values["inlet_valve_closed"] > values["inlet_valve_open"] or (
+            values.get("shutoff_valve_closed", nan) > values.get("shutoff_valve_open", nan)
+        )
+
+    @property
+    def speed_is_stuck(self) -> bool:
+        """Of a rotor that is off the grid: none rests under vapour, or holds one speed exactly."""
+        rotor = self.rotor
+        hanging = rotor.pct > _CREEPING_PCT and rotor.still_s > STILL_S
+        return hanging or self._driven_s > self._breakaway_s
+
+    @property
+    def heat_has_gone(self) -> bool:
+        """Whether the evaporator's pressure is falling, and neither pump nor water says why.
+
+        It is the only early sign of a lost hot flow whose meter has stuck.
+        """
+        explained = (
+            self.supply_lead_k < FALLING_K
+            or self.hot_flow_ahead_lpm < _FALLING_SHARE * self.values["hot_flow_lpm"]
+        )
+        return self.feed.pressure_share < _COLLAPSING_SHARE and not explained
 
     @property
     def suction_boils(self) -> bool:
@@ -115,26 +134,6 @@ class ProcessImage:
         values = self.values
         short_kpa = self._media.boiling_kpa(values["pump_in_c"]) - values["expander_out_kpa"]
         return values["subcooling_k"] < _PRIMED_K or short_kpa > self._head_kpa
-
-    def _vet(self, readings: Readings) -> None:
-        shown, taken_s, faults, self.unready = readings
-        now_s = self.now_s
-        values: dict[str, float] = {}
-        bad: dict[str, Quality] = {}
-        for name, stale_s, low, high in self._checks:
-            value = shown.get(name, nan)
-            fresh = now_s - taken_s.get(name, -inf) <= stale_s
-            if fresh and low <= value <= high and name not in faults:
-                values[name] = value
-                continue
-            values[name] = nan
-            if name not in taken_s:
-                bad[name] = faults.get(name, Quality.MISSING)
-            elif not fresh:
-                bad[name] = Quality.STALE
-            else:
-                bad[name] = faults.get(name, Quality.OUT_OF_RANGE)
-        self.values, self.bad = values, bad
 
     def _derive(self) -> None:
         v, media = self.values, self._media
@@ -145,32 +144,31 @@ class ProcessImage:
         v["heat_in_kw"] = media.hot.kw_k(v["hot_flow_lpm"], hot_c) * (hot_c - v["hot_out_c"])
         v["heat_out_kw"] = media.cold.kw_k(v["cold_flow_lpm"], cold_c) * (v["cold_out_c"] - cold_c)
 
-    def _follow_speed(self, taken_s: float) -> None:
-        rpm = self.values["speed_rpm"]
-        if rpm != self._speed_rpm:
-            self._speed_moved_s = taken_s
-        self.speed_still_s, self.speed_age_s = taken_s - self._speed_moved_s, self.now_s - taken_s
-        self._speed_rpm, self.speed_pct = rpm, rpm * self._pct_per_rpm
-        if isnan(self._trend_pct):
-            self._trend_pct = self.speed_pct
-        self.speed_pct_s = (self.speed_pct - self._trend_pct) / (_SPEED_TREND_S + self.step_s)
-        self._trend_pct += self.speed_pct_s * self.step_s
+    def _follow(self) -> None:
+        v, period_s = self.values, self.period_s
+        lead_k = self._vapour.update(v["expander_in_c"], period_s)
+        self.prompt_superheat_k = v["superheat_k"] + lead_k
+        self.supply_lead_k = self._supply.update(v["hot_in_c"], period_s)
+        flow_lpm = v["hot_flow_lpm"]
+        self.hot_flow_ahead_lpm = flow_lpm + self._hot_flow.update(flow_lpm, period_s)
+        self.feed.update(
+            self.outputs.pump_ref_hz,
+            v["pump_hz"],
+            v["pump_kw"],
+            v["expander_in_kpa"],
+            self.still_s("expander_in_kpa"),
+            period_s,
+        )
+        self.open_s = self.open_s + period_s if v["contactor_closed"] == 0 else 0.0
+        if self.state is not State.RUNNING_UP or self.turning:
+            self._driven_s = 0.0
+        elif self.outputs.open_inlet and not (self.slack or self.inlet_is_shut):
+            self._driven_s += period_s
 
 
-def _refresh_s(plant: Plant, name: str) -> float:
-    meter_s = plant.machine.sensors.meter_refresh_s if name == "gross_kw" else 0.0
-    return plant.io.period_s(name) + meter_s
-
-
-def _possible(plant: Plant, name: str) -> tuple[float, float]:
-    unit, ratings = name.rpartition("_")[2], plant.ratings
-    full_scale = {
-        "lpm": 10 * max(plant.design.hot_flow_lpm, plant.design.cold_flow_lpm),
-        "rpm": 4 * ratings.synchronous_rpm,
-        "hz": 2 * ratings.pump_max_hz,
-    }.get(unit)
-    if full_scale is not None:
-        return -0.02 * full_scale, full_scale
-    if unit == "kw":
-        return -10 * ratings.gross_kw, 10 * ratings.gross_kw
-    return _POSSIBLE.get(unit, (0.0, 1.0))
+def _idle_ratio(plant: Plant) -> float:
+    """Below this pressure ratio, a built-in volume ratio over-expands away all the work."""
+    expander = plant.machine.expander
+    if not isinstance(expander, Volumetric):
+        return 1.0
+    return expander.volume_ratio / (1 + log(expander.volume_ratio))

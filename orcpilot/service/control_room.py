@@ -86,7 +86,7 @@ class ControlRoom:
             if (second := int(time.time())) != self._second:
                 self._second = second
                 self._history.add_values(second, result.snapshot)
-                self.controller.image.storage_failure = self._saved.failure or self._history.failure
+                self.controller.image.findings.storage_failure = self._saved.failure or self._history.failure
         except Exception:
             if not self._broken:
                 log.exception("a scan could not be recorded; control goes on")

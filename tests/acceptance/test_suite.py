@@ -7,7 +7,7 @@ import pytest
 
 from orcpilot.acceptance.scenario import cautions, problems
 from orcpilot.acceptance.suite import built_in
-from orcpilot.acceptance.suite.faults import UNREACHABLE
+from orcpilot.acceptance.suite.cases import UNREACHABLE
 from orcpilot.cli import main
 from orcpilot.plant.files import bundled_plants, load_plant, plant_document
 from orcpilot.plant.rewrite import rewritten

@@ -115,7 +115,7 @@ def test_a_trip_shows_its_first_cause_and_only_such_consequences_as_need_action(
 
 def test_a_failing_disk_and_a_stuck_hot_valve_raise_alarms_and_no_trip():
     bench = Bench()
-    bench.controller.image.storage_failure = "full"
+    bench.controller.image.findings.storage_failure = "full"
     bench.run(44, hot_valve_pct=16)
     assert listed(bench) == [("storage_fault", True, False)]
     bench.run(2)

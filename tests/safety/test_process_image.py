@@ -23,7 +23,7 @@ def test_before_the_first_scan_nothing_is_known_and_nothing_moves():
     assert image.step_s == image.speed_pct_s == image.speed_still_s == image.back_off_k == 0
     unknown = image.speed_pct, image.speed_age_s, image.prompt_superheat_k, image.supply_lead_k
     assert all(map(isnan, (*unknown, image.hot_flow_ahead_lpm)))
-    assert image.storage_failure == ""
+    assert image.findings.storage_failure == ""
 
 
 def test_a_scan_knows_its_step_which_is_never_negative():

@@ -50,7 +50,7 @@ def _return_limit(plant: Plant) -> Iterator[Table]:
 
 def _idle_sensors(plant: Plant) -> Iterator[Table]:
     for name in EXTRA_INPUTS:
-        if name in plant.io.input:
+        if name in plant.io.input and not name.startswith("shutoff"):
             yield {
                 "title": f"{name} open, in stopped",
                 "duration_s": 20,

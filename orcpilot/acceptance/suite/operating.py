@@ -13,8 +13,8 @@ from orcpilot.thermo.steady import SteadyModel
 
 Table = dict[str, Any]
 AT_S = 0.0  # so that a fault meets even a state that lasts three scans
-_START_WITHIN_S = 600
-_FULL_SHARE, _LOW_SHARE = 0.85, 0.2  # of the way from the lowest supply to the highest
+START_WITHIN_S = 600
+FULL_SHARE, LOW_SHARE = 0.85, 0.2  # of the way from the lowest supply to the highest
 
 
 def supply_c(plant: Plant, share: float) -> float:
@@ -42,7 +42,7 @@ def widest_approach(plant: Plant) -> tuple[float, dict[str, float]]:
 
     choices = (
         {"hot_in_c": supply_c(plant, share), "hot_flow_lpm": flow * plant.design.hot_flow_lpm}
-        for share in (_LOW_SHARE, 0.35, 0.5)
+        for share in (LOW_SHARE, 0.35, 0.5)
         for flow in (0.75, 1.0, 1.5, 2.0)
     )
     return max(((approach_k(each), each) for each in choices), key=lambda pair: pair[0])
@@ -56,9 +56,7 @@ def _short_c(plant: Plant) -> float:
 def begin(plant: Plant, state: str, *, low: bool = False) -> Table:
     """The keys that put time 0 in this state."""
     hot_c = (
-        _short_c(plant)
-        if state == "standby"
-        else supply_c(plant, _LOW_SHARE if low else _FULL_SHARE)
+        _short_c(plant) if state == "standby" else supply_c(plant, LOW_SHARE if low else FULL_SHARE)
     )
     table: Table = {"conditions": {"hot_in_c": hot_c}}
     if engine := plant.machine.engine:
@@ -128,9 +126,9 @@ def tables(plant: Plant) -> Iterator[Table]:
 
 
 def _start_and_stop(plant: Plant) -> Table:
-    stop_s = _START_WITHIN_S + 60
+    stop_s = START_WITHIN_S + 60
     end_s = stop_s + plant.sequence.stop_budget_s
-    steady = {"from_s": _START_WITHIN_S, "to_s": stop_s - 1}
+    steady = {"from_s": START_WITHIN_S, "to_s": stop_s - 1}
     return {
         "title": "Start from cold, generate, and stop",
         "start": "cold",
@@ -151,7 +149,8 @@ def _start_and_stop(plant: Plant) -> Table:
 
 
 def _power_limit(plant: Plant) -> Table:
-    hottest_c = plant.trips.hot_in_max_c - 0.5  # clear of the trip by more than sensor noise
+    # Clear of the trip by more than the transmitter's bias and noise.
+    hottest_c = round(plant.trips.hot_in_max_c - plant.bias("hot_in_c") - 0.5, 2)
     # A plant that cannot reach its rating even there is held to what it can make.
     steady_kw = float(np.nan_to_num(steady_at(plant, {"hot_in_c": hottest_c}).gross_kw))
     lowered_kw = round(max(steady_kw / 2, 1.2 * plant.limits.min_net_kw), 3)
@@ -179,7 +178,7 @@ def _power_limit(plant: Plant) -> Table:
 
 def _standby(plant: Plant) -> Table:
     back_s = 300 + plant.sequence.min_off_s
-    end_s = back_s + _START_WITHIN_S
+    end_s = back_s + START_WITHIN_S
     return {
         "title": "Wait in standby while the heat is short, and return unattended",
         **begin(plant, "running", low=True),
@@ -235,7 +234,7 @@ def _reset(plant: Plant) -> Table:
     return {
         "title": "Reset only once the cause has gone, stay stopped, and start again",
         **begin(plant, "running"),
-        "duration_s": again_s + _START_WITHIN_S / 2,
+        "duration_s": again_s + START_WITHIN_S / 2,
         "event": [
             {"at_s": 0, "fault": "emergency_button", "for_s": 30},
             {"at_s": 20, "command": "reset", "refused": True},
@@ -246,6 +245,6 @@ def _reset(plant: Plant) -> Table:
         "expect": [
             {"state": "tripped", "from_s": 1, "to_s": 39},
             {"state": "stopped", "from_s": 43, "to_s": again_s - 1},
-            {"state": "running", "from_s": again_s, "by_s": again_s + _START_WITHIN_S / 2},
+            {"state": "running", "from_s": again_s, "by_s": again_s + START_WITHIN_S / 2},
         ],
     }

@@ -1,10 +1,10 @@
-"""Finds a stuck inlet transmitter by what has moved without it.
+"""Keeps the expander dry while its inlet temperature stands still, and says if that has stuck.
 
-`frozen.py` misses one that is too coarse to jitter, and one whose last digit still flickers.
+`frozen.py` misses a reading that is too coarse to jitter, and one whose last digit still flickers.
 """
 
 from collections.abc import Mapping
-from math import inf, isnan, log, nan
+from math import exp, inf, isnan, log, nan
 
 from orcpilot.plant.model import Plant
 from orcpilot.safety.lag import follow
@@ -14,7 +14,7 @@ _WATER = ("hot_in_c", "hot_flow_lpm", "cold_in_c")
 
 
 class StuckTransmitter:
-    """It may rightly stand still, but not while the pump or the water uses up all the superheat.
+    """The reading may rightly stand still, but the feed pump may not use up the superheat then.
 
     The steady map is asked only what has changed since the reading last moved, so a plant need
     not be much like its model.
@@ -22,32 +22,40 @@ class StuckTransmitter:
 
     SMOOTH_S, STILL_K = 2.0, 0.06  # noise and flicker stay within this, and a whole count leaves it
     FILLING_S = 9.0  # the evaporator takes an excess of feed for a while before the vapour shows it
-    SPARE = 1.15  # of the room, for the model's error
+    USABLE = 0.5  # of the margin between the feed of then and the feed that would trip
     # Vapour that has reached the supply's temperature has good reason to stay there, and a better
-    # evaporator than the model's keeps it there longer. Sound ones have passed the room by 0.01.
+    # evaporator than the model's keeps it there longer.
     LEVEL_K, LEVEL_SPARE = 1.5, 0.07  # the second is a share of the feed
     SUPPLY_K = 3.0  # simulated, sound ones have stood still through a fall of up to 2.3 K
+    WEAKER, NEAR = 0.04, 0.01  # both are shares of the feed
     DRY = log(0.5)  # no plant floods on half the feed that floods its model
-    # A water transmitter that moves faster than this has shifted, and the water has not.
+    # A water temperature that moves faster than this has shifted, and the water has not.
     FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
 
     def __init__(self, plant: Plant) -> None:
         self._map, design = Map(plant.tuning.map), plant.design
         self._wet_k, self._least_k = plant.trips.superheat_k, plant.superheat.seek_min_k
         self._lag_s = self.FILLING_S + plant.machine.sensors.temperature_lag_s
+        self._level_k = self.LEVEL_K + plant.bias("hot_in_c") + plant.bias("expander_in_c")
         self._water = [design.hot_in_c, design.hot_flow_lpm, design.cold_in_c]
         self._shown = [nan] * len(_WATER)
         # The cooling's flow hardly matters to the evaporator, and a fan's is not in the map.
         self._log_cold_lpm = log(design.cold_flow_lpm)
-        # Both are logarithms: of the feed over the feed that would trip, and of the room below it.
-        self._feed = self._room = nan
+        # These are logarithms of a feed over the feed that would trip.
+        self._feed = self._most = self._safe = nan
+        self._then_wet = nan
+        self._dry_k = plant.superheat.drained_k
         self._supply_c = self._vapour_c = nan
-        self._then_c = self._then_feed = self._then_supply_c = nan  # when the reading last moved
+        self._then_c = self._then_supply_c = nan  # when the reading last moved
+        self._still_s = 0.0
+        self._pressed = False  # the feed has used up its margin, and the reading has not moved
+        self.most_hz = inf  # for the feed pump
 
     def fails(self, values: Mapping[str, float], pump_hz: float, step_s: float) -> bool:
         """`pump_hz` is 0 unless all that it feeds goes through the expander."""
         if self._water_jumps(values, step_s) or not pump_hz:
             self._feed = self._supply_c = self._then_c = nan
+            self.most_hz = inf
             return False
         hot_c, hot_lpm, cold_c = self._water
         place = self._map.place([hot_c, log(max(hot_lpm, 1e-3)), cold_c, self._log_cold_lpm])
@@ -55,15 +63,23 @@ class StuckTransmitter:
         self._feed = follow(self._feed, log(pump_hz) - wet, step_s, self._lag_s)
         self._supply_c = follow(self._supply_c, hot_c, step_s, self._lag_s)
         self._vapour_c = follow(self._vapour_c, values["expander_in_c"], step_s, self.SMOOTH_S)
+        self._still_s += step_s
         if not abs(self._vapour_c - self._then_c) < self.STILL_K:
-            self._then_c = self._vapour_c
-            self._then_feed, self._then_supply_c = self._feed, self._supply_c
+            self._then_c, self._then_supply_c, self._still_s = self._vapour_c, self._supply_c, 0.0
             superheat_k = max(values["superheat_k"], self._least_k)
-            room = wet - self._map.log_pump_hz(place, superheat_k)
-            level = hot_c - self._then_c < self.LEVEL_K
-            self._room = room + self.LEVEL_SPARE if level else self.SPARE * room
-        flooded = self._feed > max(self._then_feed + self._room, self.DRY)
-        return flooded or self._then_supply_c - self._supply_c > self.SUPPLY_K
+            margin = wet - self._map.log_pump_hz(place, superheat_k)
+            level = hot_c - self._then_c < self._level_k
+            usable = margin + self.LEVEL_SPARE if level else self.USABLE * margin
+            self._most = max(self._feed + usable, self.DRY)
+            dry = self._map.log_pump_hz(place, self._dry_k) - wet
+            self._safe, self._then_wet = min(max(self._feed, dry), self._most), wet
+        still = self._still_s > 2 * self.SMOOTH_S
+        # A reading that ignores weakening water is trusted less, the more it has weakened.
+        weaker = min(max((self._then_wet - wet) / self.WEAKER, 0.0), 1.0)
+        self._pressed = still and (self._pressed or self._feed > self._most - self.NEAR)
+        bound = self._most + (self._safe - self._most) * max(weaker, self._pressed)
+        self.most_hz = exp(wet + bound) if still else inf
+        return self._pressed or self._then_supply_c - self._supply_c > self.SUPPLY_K
 
     def _water_jumps(self, values: Mapping[str, float], step_s: float) -> bool:
         """A reading that is lost keeps its last value, and its return counts as a jump."""

@@ -1,0 +1,2 @@
+def pairs(plant):
+    return []

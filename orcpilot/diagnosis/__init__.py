@@ -1,0 +1,1 @@
+"""Doubts a reading or the model, and answers in steps: an alarm, more margin, an orderly stop."""

@@ -1,0 +1,100 @@
+"""Runs the checks, and turns what they find into steps.
+
+1. A severity above 1 is a doubt. The plant at once runs with more superheat, or less load, and an
+   alarm follows.
+2. A severity above 2 that outlasts any run of repeated readings is a contradiction. The plant stops
+   in order, and trips once it has stopped.
+"""
+
+from math import inf
+
+from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, TemperatureCheck
+from orcpilot.diagnosis.frozen import Jitter
+from orcpilot.diagnosis.stuck import StuckTransmitter
+from orcpilot.plant.model import Plant
+from orcpilot.plant.signals import ANALOG, EXTRA_ANALOG
+from orcpilot.plant.states import GENERATING, State
+from orcpilot.safety.process_image import ProcessImage
+from orcpilot.safety.trip_rows import needed_signals
+from orcpilot.safety.validation import SPEED
+
+PERIOD_S = 0.5
+COMMANDED = ("pump_hz", "hot_valve_pct")  # these rightly stand still whenever their reference does
+_ORDINARY_REPEATS, _ORDINARY_SAMPLE_S = 36, 0.5
+_MARGIN_K = 4.0  # of superheat, for each unit of severity
+_CONTRADICTION = 2.0
+_HOT = "expander_in_c reads higher than hot_in_c allows"
+_STUCK = "expander_in_c does not follow the feed pump and the hot supply"
+_POWER = "gross_kw does not fit expander_in_kpa and expander_out_kpa"
+
+
+def longest_repeat_s(plant: Plant, signal: str) -> float:
+    """For how long a sound instrument may stand still while its true value moves."""
+    repeats = max(plant.instrument(signal).repeats, _ORDINARY_REPEATS)
+    return 1.1 * repeats * max(plant.sample_s(signal), _ORDINARY_SAMPLE_S)
+
+
+class Diagnosis:
+    def __init__(self, plant: Plant) -> None:
+        self._temperature, self._stuck = TemperatureCheck(plant), StuckTransmitter(plant)
+        self._power, self._slip = PowerCheck(plant), SlipCheck(plant)
+        watched = [n for n in ANALOG + EXTRA_ANALOG if n in plant.io.input and n not in COMMANDED]
+        self._jitter = {name: Jitter(rests_at_zero=not name.endswith("_c")) for name in watched}
+        self._repeat_s = {name: longest_repeat_s(plant, name) for name in watched}
+        self._needed = needed_signals(plant)
+        # For each doubt, the longest repeat of the readings that it names.
+        self._patience_s = {
+            doubt: max(self._repeat_s[name] for name in watched if name in doubt.split())
+            for doubt in (_HOT, _STUCK, _POWER)
+        }
+        self._patience_s[_STUCK] *= 3  # a slow thermowell behind a coarse input takes this long
+        self._severe_s = dict.fromkeys(self._patience_s, 0.0)
+        self._elapsed_s = 0.0
+        self.margin_k = 0.0  # to add to the superheat setpoint
+        self.most_hz = inf  # for the feed pump
+        self.meter_short_kw = 0.0  # for the power limiter to add to the meter
+
+    def update(self, image: ProcessImage) -> None:
+        """In the slow task. It leaves its findings in the image, for the protection table."""
+        self._elapsed_s += image.period_s
+        if self._elapsed_s < 0.95 * PERIOD_S:
+            return
+        step_s, self._elapsed_s = min(self._elapsed_s, 2 * PERIOD_S), 0.0
+        severities = self._severities(image, step_s)
+        frozen = self._frozen(image)
+        contradictions = [f"{name} has frozen" for name in frozen if name in self._needed]
+        for doubt, severity in severities.items():
+            severe_s = self._severe_s[doubt] + step_s if severity > _CONTRADICTION else 0.0
+            self._severe_s[doubt] = severe_s
+            if severe_s > self._patience_s[doubt]:
+                contradictions.append(doubt)
+        doubts = [doubt for doubt, severity in severities.items() if severity > 1]
+        findings = image.findings
+        findings.doubt, findings.contradiction = "; ".join(doubts), "; ".join(contradictions)
+        findings.frozen = frozen
+        blind = "hot_in_c" in frozen  # upsets then come unannounced
+        # The cap on the feed pump is the margin against a stuck reading.
+        worst = max(severities[_HOT], severities[_POWER], 1.01 * blind)
+        self.margin_k = _MARGIN_K * worst if worst > 1 else 0.0
+        self.most_hz, self.meter_short_kw = self._stuck.most_hz, self._power.meter_short_kw
+
+    def _severities(self, image: ProcessImage, step_s: float) -> dict[str, float]:
+        values, outputs, through = image.values, image.outputs, image.state in GENERATING
+        flowing = outputs.open_inlet and not image.inlet_is_shut
+        stuck = self._stuck.fails(values, outputs.pump_ref_hz * through, step_s)
+        return {
+            _HOT: self._temperature.severity(values, flowing, step_s),
+            _STUCK: inf if stuck else 0.0,
+            _POWER: self._power.severity(values, through, image.state is State.RUNNING, step_s),
+        }
+
+    def _frozen(self, image: ProcessImage) -> tuple[str, ...]:
+        frozen = []
+        for name, jitter in self._jitter.items():
+            jitter.add(image.sample(name))
+            if jitter.lively and image.still_s(name) > self._repeat_s[name]:
+                frozen.append(name)
+        still_s, step_rpm = image.still_s(SPEED), self._jitter[SPEED].least_move
+        slips = self._slip.fails(image.values["gross_kw"], still_s > 2 * PERIOD_S, step_rpm)
+        loaded = image.state in GENERATING and still_s > self._repeat_s[SPEED]
+        return (*frozen, SPEED) if slips and loaded and SPEED not in frozen else tuple(frozen)

@@ -1,0 +1,130 @@
+"""The rows that do not trip at once: what diagnosis has found, lost readings, and warnings."""
+
+from math import inf
+
+from orcpilot.plant.model import Plant
+from orcpilot.plant.signals import Quality
+from orcpilot.plant.states import ALWAYS, GENERATING, OPERATING, STARTED, State
+from orcpilot.safety.own_rows import guarded_signals, lost
+from orcpilot.safety.process_image import ProcessImage
+from orcpilot.safety.protection import Protection, faults_among
+from orcpilot.safety.trip_rows import needed_signals
+
+_IDLE = tuple(state for state in State if state not in STARTED)
+
+
+def alarm_rows(plant: Plant) -> tuple[Protection, ...]:
+    return (*_instruments(plant), *_process(plant), *_equipment(plant))
+
+
+# fmt: off
+def _instruments(plant: Plant) -> tuple[Protection, ...]:
+    needed = needed_signals(plant)
+    lesser = frozenset(plant.io.input) - needed
+    guarded = ("hot_flow_lpm", *guarded_signals(plant, "stop", "trip"))
+    # These matter whether or not the plant runs.
+    watching = {"gas_detected", "collector_c"} & plant.io.input.keys()
+    watching |= {"hot_in_c"} if plant.collector else set()
+
+    def unguarded(i: ProcessImage) -> str:
+        if not (i.bad or i.findings.frozen) or not needed.isdisjoint(i.bad):
+            return ""  # `bad_reading` has the second case
+        gone = [name for name in lost(i, guarded) if i.bad.get(name) is not Quality.MISSING]
+        gone += [name for name in i.findings.frozen if name in guarded]
+        cooling = ["cold_in_c", "cold_out_c"]  # the second stands in for the first
+        return ", ".join(gone + cooling * all(name in i.bad for name in cooling))
+
+    return (
+        Protection("sensor_mismatch", OPERATING, lambda i: i.findings.contradiction, 0,
+            "The readings contradict each other, so the plant was stopped",
+            "Check the instruments named against a gauge or a second instrument, then reset.",
+            "shutdown", loud=True, detail=lambda i: i.findings.contradiction),
+        Protection("protection_lost", ALWAYS, unguarded, 0,
+            "The plant cannot run, because nothing else covers a reading that is lost",
+            "Mend that sensor or its wiring, then start the plant.", "stop", detail=unguarded),
+        Protection("reading_in_doubt", OPERATING, lambda i: i.findings.doubt, 10,
+            "A reading is in doubt, so the plant runs with more superheat or less load",
+            "Check the instruments named soon. If they are right, calibrate and tune the model.",
+            "alarm", priority="medium", detail=lambda i: i.findings.doubt),
+        Protection("sensor_fault", STARTED,
+            lambda i: not (lesser.isdisjoint(i.bad) and lesser.isdisjoint(i.findings.frozen)), 2,
+            "A reading is lost, and the plant runs on if another covers it",
+            "Check that sensor and its wiring soon. A start needs all four water readings.",
+            "alarm", priority="medium", detail=faults_among(lesser)),
+        Protection("idle_sensor_fault", _IDLE, lambda i: not watching.isdisjoint(i.bad), 10,
+            "A reading that guards the idle plant is lost",
+            "Mend that sensor now: without it, a gas leak or overheating collectors go unseen.",
+            "alarm", priority="medium", detail=faults_among(watching), fitted=watching),
+    )
+
+
+def _process(plant: Plant) -> tuple[Protection, ...]:
+    least_k, trip_kpa = plant.superheat.min_k, plant.trips.expander_out_kpa
+    vacuum_kpa = plant.limits.vacuum_kpa or 0.0
+    return (
+        Protection("cavitation", GENERATING, lambda i: i.values["subcooling_k"] < 0, 15,
+            "The liquid at the feed pump is near boiling, so the pump may cavitate",
+            "Keep the cooling water steady, and check the fluid charge.",
+            "alarm", priority="medium", until=lambda i: not i.values["subcooling_k"] < 0.5),
+        Protection("superheat_low", GENERATING,
+            lambda i: i.values["superheat_k"] < least_k - 0.5, 10,
+            f"Superheat stays below {least_k:g} K",
+            "Set a higher superheat, and look for an unsteady heat source.",
+            "alarm", priority="medium", until=lambda i: not i.values["superheat_k"] < least_k),
+        Protection("superheat_unsteady", GENERATING, lambda i: i.findings.back_off_k > 1.5, 30,
+            "Superheat is noisy, as with droplets, so the controller has raised its setpoint",
+            "Check the inlet temperature and pressure transmitters. Set a higher superheat.",
+            "alarm", priority="medium", until=lambda i: i.findings.back_off_k < 0.5),
+        Protection("condenser_pressure_high", GENERATING,
+            lambda i: i.values["expander_out_kpa"] > 0.9 * trip_kpa, 10,
+            f"The condenser is nearing its trip at {trip_kpa:g} kPa",
+            "Increase the cooling flow, or lower the power limit.", "alarm", priority="medium",
+            until=lambda i: not i.values["expander_out_kpa"] > 0.85 * trip_kpa),
+        Protection("condenser_vacuum", ALWAYS,
+            lambda i: i.values["expander_out_kpa"] < vacuum_kpa, 30,
+            f"The condenser is below {vacuum_kpa:g} kPa, so any leak draws air into the fluid",
+            "Run with warmer cooling water. After a long stop, check for air before you start.",
+            "alarm", priority="low", fitted=vacuum_kpa,
+            until=lambda i: not i.values["expander_out_kpa"] < 1.05 * vacuum_kpa),
+    )
+
+
+def _equipment(plant: Plant) -> tuple[Protection, ...]:
+    fan, sequence = plant.machine.fan, plant.sequence
+    stagnation_c = plant.collector.stagnation_c if plant.collector else inf
+    forgets = " A stop is not saved either, so press the emergency button before you restart."
+    return (
+        Protection("valve_slow", ALWAYS, lambda i: i.valves.slow, 0,
+            "A valve has become too slow for the overspeed margin",
+            "Service the valve and its actuator. A slow inlet valve limits the power until then.",
+            "alarm", detail=lambda i: i.valves.slow),
+        Protection("hot_valve_stuck", ALWAYS,
+            lambda i: abs(i.values["hot_valve_pct"] - i.outputs.hot_valve_ref_pct) > 15,
+            1.5 * plant.machine.valves.hot_stroke_s,
+            "The hot-water valve is not where it was sent",
+            "Check its actuator and linkage. If it is open at rest, shut the hot water by hand.",
+            "alarm", priority="medium"),
+        Protection("fan_no_flow", OPERATING,
+            lambda i: i.values["cold_flow_lpm"]
+            < 0.6 * plant.design.cold_flow_lpm * i.outputs.fan_ref_pct / 100,
+            2 * fan.fan_ramp_s if fan else 0,
+            "The condenser's fan moves too little air",
+            "Check the fan, its VFD and its belt, and clean the fins.",
+            "alarm", priority="medium", fitted=fan),
+        Protection("collector_stagnation", ALWAYS,
+            lambda i: i.values["collector_c"] > stagnation_c, 5,
+            f"The collectors are above {stagnation_c:g} °C, so their pump waits until they cool",
+            "Do not open or fill them. Check the collector pump, the heat dump and their power.",
+            "alarm", priority="medium", fitted=plant.collector,
+            until=lambda i: not i.values["collector_c"] > stagnation_c - 5),
+        Protection("restart_pending", ALWAYS, lambda i: i.findings.restart, 0,
+            "The plant will restart by itself",
+            "Keep clear of it. To prevent the restart, give a stop command.",
+            "alarm", priority="low", detail=lambda i: i.findings.restart,
+            fitted=sequence.auto_restart),
+        Protection("storage_fault", ALWAYS, lambda i: i.findings.storage_failure, 10,
+            "The disk cannot be written, so history and trips are not being saved",
+            "Free some space, or replace the SD card. Control is not affected."
+            + forgets * sequence.resume, "alarm", priority="low"),
+    )
+# fmt: on

@@ -1,0 +1,80 @@
+"""The filters that keep one bad sample, a broken wire's first moment included, from the scan."""
+
+from math import inf, isnan, nan
+
+
+class SpikeFilter:
+    """An ordinary change passes at once. A jump passes once it has outlasted a spike."""
+
+    def __init__(self, spike_periods: int, step: float, share: float) -> None:
+        """A change of up to `step`, plus `share` of the reading, is an ordinary one."""
+        self._spike_periods, self._step, self._share = spike_periods, step, share
+        self._window: list[float] = []
+        self._bad_periods = 0
+        self._value = nan
+
+    def clean(self, sample: float) -> float:
+        window, value = self._window, self._value
+        if sample != sample:  # NaN, tested in the quickest way
+            self._bad_periods += 1
+            if self._bad_periods > self._spike_periods:
+                self._value = nan
+            return self._value
+        self._bad_periods = 0
+        if value != value:
+            window[:] = [sample] * (2 * self._spike_periods + 1)
+        del window[0]
+        window.append(sample)
+        if not abs(sample - value) <= self._step + self._share * abs(value):
+            sample = sorted(window)[self._spike_periods]
+        self._value = sample
+        return sample
+
+
+class MedianOfThree:
+    """For the speed, where the smallest spike could trip and every millisecond counts."""
+
+    def __init__(self, sample_s: float) -> None:
+        # One sample may be polled twice, so an equal value is news only after this long.
+        self._repeat_s = 1.5 * sample_s
+        self._older = self._old = self._new = nan
+        self._new_s = -inf
+        self.value = nan
+        self.value_s = nan  # when it was true: on a ramp, the median is the middle sample
+
+    def clean(self, sample: float, taken_s: float) -> float:
+        same = sample == self._new or (sample != sample and isnan(self._new))
+        if same and taken_s - self._new_s < self._repeat_s:
+            return self.value
+        self.value_s, self._new_s = self._new_s, taken_s
+        older, old = self._older, self._old = self._old, self._new
+        self._new = sample
+        if not isnan(older + old + sample):
+            self.value = sorted((older, old, sample))[1]
+        elif isnan(sample) and isnan(old):
+            self.value = nan
+        elif isnan(self.value):
+            self.value, self.value_s = sample, taken_s
+        return self.value
+
+
+class Debounce:
+    """A contact has changed once samples that span `confirm_s` all say so."""
+
+    def __init__(self, confirm_s: float) -> None:
+        self._confirm_s = confirm_s
+        self._seen = self.value = nan
+        self.seen_s = -inf  # when the present sample was first seen
+        self.settled = True
+
+    def clean(self, sample: float, taken_s: float) -> float:
+        if not _same(sample, self._seen):
+            self._seen, self.seen_s = sample, taken_s
+        if isnan(self.value) or taken_s - self.seen_s >= self._confirm_s:
+            self.value = sample
+        self.settled = _same(sample, self.value)
+        return self.value
+
+
+def _same(one: float, other: float) -> bool:
+    return one == other or (isnan(one) and isnan(other))

@@ -1,0 +1,73 @@
+"""Times each stroke of the vapour valves, from the command to the limit switch."""
+
+from collections.abc import Mapping
+from math import nan
+
+from orcpilot.plant.model import Plant
+from orcpilot.plant.overspeed import BUS_S, overspeed
+from orcpilot.plant.signals import Outputs
+from orcpilot.safety.filters import Debounce
+
+# For each valve: its output, and the switches that it makes with that output off and on.
+VALVES = {
+    "inlet": ("open_inlet", "inlet_valve_closed", "inlet_valve_open"),
+    "shut-off": ("open_shutoff", "shutoff_valve_closed", "shutoff_valve_open"),
+    "bypass": ("close_bypass", "bypass_valve_open", "bypass_valve_closed"),
+}
+_POWERED_SPARE = 1.25  # a powered stroke varies with the air or the voltage
+
+
+def allowed_s(plant: Plant) -> float:
+    """The slowest stroke to the safe position that raises no alarm."""
+    # A plant with no margin even on paper is for `orcpilot check` to refuse.
+    return max(overspeed(plant).slowest_closing_s, 1.1 * plant.machine.valves.fall_safe_s)
+
+
+class _Stroke:
+    def __init__(self) -> None:
+        self.energised = False
+        self.began_s = nan  # NaN unless a whole stroke is under way
+        self.took_s = 0.0  # so far, and at the least
+
+
+class ValveTimes:
+    def __init__(self, plant: Plant) -> None:
+        self._overspeed, self._valves = overspeed(plant), plant.machine.valves
+        self.allowed_s = allowed_s(plant)
+        self._strokes = {name: _Stroke() for name in VALVES if VALVES[name][0] in plant.io.output}
+        self.closing_s = dict.fromkeys(self._strokes, 0.0)  # to fall safe, by its last stroke
+        self.slow = ""
+        self.safe_share = 1.0  # of rated power
+
+    def update(self, now_s: float, outputs: Outputs, contacts: Mapping[str, Debounce]) -> None:
+        """`outputs` were given at `now_s`."""
+        for name, stroke in self._strokes.items():
+            output, *switches = VALVES[name]
+            energised = getattr(outputs, output)
+            start, end = contacts[switches[not energised]], contacts[switches[energised]]
+            if energised != stroke.energised:
+                whole = start.value == 1 and start.settled and end.value == 0
+                stroke.energised, stroke.began_s = energised, now_s if whole else nan
+            elif stroke.began_s < end.seen_s and end.value == 1:
+                stroke.began_s = nan
+                self._judge(name, stroke)
+            elif end.value == 0 and end.settled:
+                stroke.took_s = now_s - stroke.began_s - BUS_S
+
+    def _judge(self, name: str, stroke: _Stroke) -> None:
+        valves = self._valves
+        if not stroke.energised:
+            self.closing_s[name] = stroke.took_s
+        elif stroke.took_s > _POWERED_SPARE * valves.powered_s:
+            # Friction that slows it one way slows it the other way too.
+            inferred_s = valves.fall_safe_s * stroke.took_s / valves.powered_s
+            self.closing_s[name] = max(self.closing_s[name], inferred_s)
+        self.slow = ", ".join(
+            f"the {valve} valve needs {took_s:.2f} s"
+            for valve, took_s in self.closing_s.items()
+            if took_s > self.allowed_s
+        )
+        # Either of two valves in series stops the vapour.
+        quickest_s = min(took_s for valve, took_s in self.closing_s.items() if valve != "bypass")
+        slow = quickest_s > self.allowed_s
+        self.safe_share = self._overspeed.safe_share(quickest_s) if slow else 1.0
