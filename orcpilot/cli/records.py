@@ -95,43 +95,46 @@ def replay(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a trip record through the controller again, and plot it."""
+    """Plot a trip record, and run it through the controller again."""
     from orcpilot.files.report import write
     from orcpilot.plant.files import load_plant
-    from orcpilot.storage.trip_records import ENDING, read_record
+    from orcpilot.storage.trip_records import ENDING, logic_digest, read_record
+    from orcpilot.study import replay_report
     from orcpilot.study.replay import replay as rerun
 
     if report:
         require_sim_extra("orcpilot replay --report")
     found = rerun(read_record(record), load_plant(plant) if plant else None)
-    header, differences, trip = found.record.header, found.differences(), found.trip()
-    lines = [f"{header['time']}: tripped on {header['trip']}. {header['cause']}."]
-    if differences:
-        outcome = f"trips on {trip[0]} at {trip[1]:+.2f} s" if trip else "does not trip"
-        lines += [
-            f"The replay first differs at {differences[0].from_s:+.2f} s, and {outcome}.",
-            "After that, the recorded readings are no longer what the plant would have done.",
-        ]
-    else:
-        lines.append(f"All {len(found.results)} scans give identical outputs.")
+    differences, trip = found.differences(), found.trip()
+    lines = replay_report.verdict(found, changed_plant=bool(plant))
     if find_spec("matplotlib"):
         report = report or Path(f"{record.name.removesuffix(ENDING)}.html")
-        write(report, found.page(lines))
+        write(report, replay_report.page(found, lines))
+    if found.failure and found.same_logic:
+        plotted = f". What it recorded is plotted in {report}" if report else ""
+        raise InputError(f"the record is damaged ({found.failure}); fetch it again{plotted}")
     if as_json:
-        changes = [each._asdict() for each in differences]
-        about = {
-            "trip": header["trip"],
-            "replayed_trip": trip and trip[0],
-            "report": report and str(report),
-        }
-        print_json({"identical": not differences, **about, "differences": changes})
+        print_json(
+            {
+                "identical": not (differences or found.failure),
+                "trip": found.record.header["trip"],
+                "replayed_trip": trip and trip[0],
+                "report": report and str(report),
+                "differences": [each._asdict() for each in differences],
+                "scans": len(found.record.scans),
+                "same_logic": found.same_logic,
+                "recorded_logic": found.recorded_logic,
+                "replayed_logic": logic_digest(),
+                "replay_error": found.failure or None,
+                "not_restored": found.not_restored,
+                "verdict": lines,
+            }
+        )
     else:
         print(printable("\n".join(lines)))
-        cells = [[f"{x:.6g}" if type(x) is float else str(x) for x in row] for row in differences]
-        if cells:
-            print_table(
-                [["What", "From, s", "To, s", "Recorded", "Replayed"], *cells[:DIFFERENCES_SHOWN]]
-            )
+        if differences:
+            cells = replay_report.difference_cells(differences[:DIFFERENCES_SHOWN])
+            print_table([replay_report.DIFFERENCE_HEADER, *cells])
         print(printable(f"Plots: {report}" if report else "For plots, install the sim extra."))
-    if differences and not plant:
+    if differences and found.same_logic and not plant:
         raise typer.Exit(1)

@@ -1,7 +1,8 @@
 """The controller's whole inner state as plain data, so that a recorded run can be resumed.
 
 Only what differs from a new controller is kept. That leaves out everything that came from the plant
-file, so a checkpoint can be restored under a changed one.
+file, so a checkpoint can be restored under a changed one. Restoring another release's checkpoint is
+a best effort: it may fail, and nothing but a replay may depend on it.
 """
 
 from collections.abc import Iterator, Mapping

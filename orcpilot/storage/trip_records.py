@@ -1,6 +1,7 @@
 """Saves every scan around a trip, with the controller's state, and reads such a record back."""
 
 import gzip
+import hashlib
 import json
 import logging
 import threading
@@ -9,6 +10,7 @@ import zlib
 from collections import deque
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from itertools import count
 from math import inf, isnan, nan
@@ -20,8 +22,8 @@ from orcpilot.controller.checkpoint import Checkpoints
 from orcpilot.controller.messages import Command, ScanResult
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
-from orcpilot.plant.signals import EXTRA_INPUTS, MEASURED, Outputs, Quality, Readings
-from orcpilot.thermo.media import Media
+from orcpilot.plant.signals import EXTRA_INPUTS, MEASURED, Readings
+from orcpilot.thermo.media import Curve, Media
 
 log = logging.getLogger(__name__)
 
@@ -33,19 +35,41 @@ AFTER_S = 10.0
 MOST_RECORDS = 100
 _SEGMENT_S = 10.0
 _MOST_BYTES = 100_000_000
+# The scan, and all that it imports: the plant file's defaults and the fluid's properties.
+_LOGIC = ("controller", "fsm", "safety", "thermo", "plant")
 
 
 class Scan(NamedTuple):
+    """Plain data under the recorded names, so that it outlives the controller's own types."""
+
     now_s: float
-    readings: Readings
-    commands: list[Command]
-    outputs: Outputs
+    values: dict[str, float]  # a signal that had never been read is absent
+    taken_s: dict[str, float]
+    faults: dict[str, str]
+    unready: tuple[str, ...]
+    commands: list[dict[str, Any]]
+    outputs: dict[str, float]
     state: str
 
 
 class Record(NamedTuple):
     header: dict[str, Any]
     scans: list[Scan]
+
+    @property
+    def times_s(self) -> list[float]:
+        """Of each scan, counted from the trip."""
+        return [round(scan.now_s - self.header["trip_s"], 3) for scan in self.scans]
+
+
+@cache
+def logic_digest() -> str:
+    """Identifies the control logic by its source, as one version number can cover many commits."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(path for part in _LOGIC for path in (package / part).rglob("*.py")):
+        source = path.read_bytes().replace(b"\r\n", b"\n")
+        digest.update(b"%s\0%s\0" % (path.relative_to(package).as_posix().encode(), source))
+    return digest.hexdigest()[:12]
 
 
 class _Segment(NamedTuple):
@@ -64,6 +88,7 @@ class Recorder:
         self._tripped = True  # a trip that was latched before this launch has its record already
         self._pending: deque[dict[str, Any]] = deque()
         self._writers: list[threading.Thread] = []
+        self._logic = logic_digest()  # now: by the time of a trip, an upgrade may be on the disk
 
     def add(self, readings: Readings, commands: Sequence[Command], result: ScanResult) -> None:
         """After each scan. Numbers are packed, which keeps a minute of them small."""
@@ -127,7 +152,7 @@ class Recorder:
         writer.start()
 
     def _write(self, trip: dict[str, Any], state: dict[str, Any], scans: list[Any]) -> None:
-        header = {"version": VERSION, "orcpilot": version("orcpilot"), **trip}
+        header = {"version": VERSION, "orcpilot": version("orcpilot"), "logic": self._logic, **trip}
         header["signals"] = self._signals
         # Records get sent to others, so they carry nothing of the site's network.
         header["plant"] = self._plant.model_dump(exclude={"mqtt", "web"}, exclude_unset=True)
@@ -188,6 +213,7 @@ def read_record(path: Path) -> Record:
             scans and {"trip", "trip_s", "time", "cause", "plant", "controller"} <= header.keys()
         ):
             raise ValueError("it is incomplete")
+        header["trip_s"] = float(header["trip_s"])
     except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
@@ -200,20 +226,29 @@ def read_record(path: Path) -> Record:
 def _scan(signals: list[str], line: dict[str, Any]) -> Scan:
     both = zip(signals, line["values"], line["taken_s"], strict=True)
     read = [(name, value, taken_s) for name, value, taken_s in both if not isnan(taken_s)]
-    readings = Readings(
-        {name: value for name, value, _ in read},
+    return Scan(
+        float(line["now_s"]),
+        {name: float(value) for name, value, _ in read},
         {name: taken_s for name, _, taken_s in read},
-        {name: Quality[why] for name, why in line["faults"].items()},
+        {name: str(why) for name, why in dict(line["faults"]).items()},
         tuple(line.get("unready", ())),
+        [dict(command) for command in line["commands"]],
+        # A switch stays True or False.
+        {name: x if type(x) is bool else float(x) for name, x in dict(line["outputs"]).items()},
+        str(line["state"]),
     )
-    commands = [Command(**command) for command in line["commands"]]
-    return Scan(line["now_s"], readings, commands, Outputs(**line["outputs"]), line["state"])
 
 
 def curves(scans: Sequence[Scan], media: Media) -> dict[str, list[float]]:
-    """What there is to plot: the readings as they came, and the pump's reference."""
-    names = (*MEASURED, *(name for name in EXTRA_INPUTS if name in scans[-1].readings.values))
-    found = {name: [scan.readings.values.get(name, nan) for scan in scans] for name in names}
-    inlet = zip(found["expander_in_c"], found["expander_in_kpa"], strict=True)
-    found["superheat_k"] = [temp_c - media.boiling_c(kpa) for temp_c, kpa in inlet]
-    return found | {"pump_ref_hz": [scan.outputs.pump_ref_hz for scan in scans]}
+    """For the HMI: the readings as they came, the superheat, and the pump's reference."""
+    names = dict.fromkeys((*MEASURED, *scans[-1].values))
+    found = {name: [scan.values.get(name, nan) for scan in scans] for name in names}
+    found["superheat_k"] = superheat_k(scans, media.boiling_c)
+    return found | {"pump_ref_hz": [scan.outputs.get("pump_ref_hz", nan) for scan in scans]}
+
+
+def superheat_k(scans: Sequence[Scan], boiling_c: Curve) -> list[float]:
+    return [
+        scan.values.get("expander_in_c", nan) - boiling_c(scan.values.get("expander_in_kpa", nan))
+        for scan in scans
+    ]

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -18,10 +19,13 @@ from orcpilot.controller.messages import Command, Event
 from orcpilot.controller.scan import Controller
 from orcpilot.plant.files import plant_document
 from orcpilot.plant.rewrite import rewritten
+from orcpilot.storage import trip_records
 from orcpilot.storage.history import reader
 from orcpilot.storage.history.schema import FILE, open_to_read
 from orcpilot.storage.history.writer import HistoryWriter
-from orcpilot.storage.trip_records import Recorder, read_record, records_in
+from orcpilot.storage.trip_records import Recorder, logic_digest, read_record, records_in
+from orcpilot.study.replay import replay
+from orcpilot.study.replay_report import figures
 from orcpilot.thermo.media import media_for
 from tests.rigs import ROOT
 from tests.rigs.bench import PLANT, Bench
@@ -176,6 +180,7 @@ def test_a_record_spans_the_trip_and_replays_to_identical_outputs(
     monkeypatch.chdir(tmp_path)
     status, said = cli(capsys, "replay", record)
     assert status == 0 and f"All {len(scans)} scans give identical outputs" in said
+    assert header["logic"] == logic_digest() and "Another release" not in said
     assert "<svg" in next(tmp_path.glob("*.html")).read_text()
 
 
@@ -189,6 +194,106 @@ def test_a_changed_plant_file_shows_where_the_decisions_differ(
     found = json.loads(said)
     assert (status, found["identical"], found["differences"][0]["from_s"]) == (0, False, 0)
     assert found["replayed_trip"] != "source_too_hot"
+
+
+def edited(record, folder, change, logic=None):
+    """The two seconds after the record's checkpoint, as another release might have saved them."""
+    header, *scans = map(json.loads, gzip.decompress(record.read_bytes()).splitlines()[:101])
+    header["logic"] = logic or header["logic"]
+    change(header, scans)
+    path = folder / "edited.jsonl.gz"
+    path.write_bytes(gzip.compress("\n".join(map(json.dumps, (header, *scans))).encode()))
+    return path
+
+
+def plotted(found):
+    lines = [line for figure in figures(found) for axes in figure.axes for line in axes.lines]
+    return {line.get_gid(): list(line.get_ydata()) for line in lines if line.get_gid()}
+
+
+def another_pump_speed(_header, scans):
+    scans[50]["outputs"]["pump_ref_hz"] += 1
+
+
+def test_a_difference_fails_only_under_the_same_control_logic(
+    record, capsys, monkeypatch, tmp_path
+):
+    page = tmp_path / "page.html"
+    for logic, expected in ((None, 1), ("0123456789ab", 0)):
+        path = edited(record, tmp_path, another_pump_speed, logic)
+        status, said = cli(capsys, "replay", path, "--report", page, "--json")
+        found = json.loads(said)
+        assert (status, found["identical"], found["same_logic"]) == (expected, False, not logic)
+        assert [each["what"] for each in found["differences"]] == ["pump_ref_hz"]
+        for text in (said, page.read_text()):
+            assert ("because the release differs" in text) == bool(logic)
+    monkeypatch.setattr("orcpilot.cli.records.find_spec", lambda _name: None)  # no Matplotlib
+    status, said = cli(capsys, "replay", path)
+    assert status == 0 and "because the release differs" in said and "pump_ref_hz" in said
+
+
+def other_signals(header, scans):
+    header["signals"][header["signals"].index("pump_in_c")] = "_oil_$c^{$"
+    for scan in scans:
+        scan["outputs"]["sound_horn"] = scan["outputs"].pop("dump_heat")
+
+
+def state_of_the_wrong_shape(header, _scans):
+    header["controller"] = dict.fromkeys(header["controller"], "?") | {"_woke_s": 0}
+
+
+OTHER_RELEASES = {
+    "its plant file": lambda header, _: header["plant"].update(trips={"retired_c": 1}),
+    "its plant file is not": lambda header, _: header["plant"].update(fluid="no such fluid"),
+    "inner state": lambda header, _: header["controller"].update(_woke_s={"Retired": 1}),
+    "its scans": state_of_the_wrong_shape,
+    "RETIRED": lambda _, scans: scans[9]["faults"].update(hot_in_c="RETIRED"),
+    "retired": lambda _, scans: scans[9]["commands"].append({"name": "set", "retired": 1}),
+}
+
+
+@pytest.mark.parametrize("why", OTHER_RELEASES)
+def test_a_record_that_cannot_be_replayed_still_has_every_curve(record, tmp_path, why):
+    found = replay(read_record(edited(record, tmp_path, OTHER_RELEASES[why], "0123456789ab")))
+    header, scans = found.record
+    assert why in found.failure and found.differences() == []
+    assert plotted(found).keys() >= {*header["signals"], *scans[0].outputs, "state"}
+
+
+def test_another_releases_record_that_cannot_be_replayed_says_so(record, capsys, tmp_path):
+    path = edited(record, tmp_path, state_of_the_wrong_shape, "0123456789ab")
+    page = tmp_path / "page.html"
+    status, said = cli(capsys, "replay", path, "--report", page, "--json")
+    found, text = json.loads(said), page.read_text()
+    assert (status, found["identical"], found["differences"]) == (0, False, [])
+    assert found["replay_error"] and "cannot replay the record" in text and "<svg" in text
+
+
+def test_the_same_logic_calls_such_a_record_damaged_and_plots_it(record, capsys, tmp_path):
+    path, page = edited(record, tmp_path, OTHER_RELEASES["inner state"]), tmp_path / "page.html"
+    status, said = cli(capsys, "replay", path, "--report", page)
+    assert status == 2 and "damaged" in said and 'id="speed_rpm"' in page.read_text()
+
+
+def test_every_scan_of_every_signal_is_plotted_whatever_its_name(record, capsys, tmp_path):
+    path = edited(record, tmp_path, other_signals, "0123456789ab")
+    found = replay(read_record(path))
+    curves, (header, scans) = plotted(found), found.record
+    assert curves.keys() == {*header["signals"], *scans[0].outputs, "superheat_k", "state"}
+    assert {len(values) for values in curves.values()} == {len(scans)}
+    assert curves["_oil_$c^{$"] == [scan.values["_oil_$c^{$"] for scan in scans]
+    assert ("sound_horn", None) in [(each.what, each.replayed) for each in found.differences()]
+    assert cli(capsys, "replay", path, "--report", tmp_path / "page.html")[0] == 0
+
+
+def test_the_digest_follows_the_control_logic_alone(monkeypatch, tmp_path):
+    package = shutil.copytree(ROOT / "orcpilot", tmp_path / "orcpilot")
+    monkeypatch.setattr(trip_records, "__file__", str(package / "storage/trip_records.py"))
+    digests = [logic_digest.__wrapped__()]
+    for part in ("cli", "safety", "fsm", "controller"):
+        (package / part / "__init__.py").write_text("CHANGED = True\n")
+        digests.append(logic_digest.__wrapped__())
+    assert digests[0] == digests[1] and len(set(digests)) == 4
 
 
 def test_a_record_that_is_cut_short_or_newer_is_refused(record, capsys, tmp_path):
