@@ -6,66 +6,146 @@ from datetime import UTC, datetime
 from html import escape
 from importlib.metadata import version
 from math import isfinite
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from orcpilot.acceptance.runners.virtual import Result
-from orcpilot.acceptance.scenario import Scenario, Trial
+from orcpilot.acceptance.scenario import Scenario, Trial, cautions
 from orcpilot.acceptance.suite.faults import EVERY, UNREACHABLE
 from orcpilot.files import report
+from orcpilot.files.report import Verdict
 from orcpilot.plant.section import Section
 from orcpilot.safety.table import protections
 from orcpilot.sim.faults import faults_of
 
-JUNIT_START = "<?xml version='1.0' encoding='utf-8'?>\n<testsuite name=\"orcpilot\""
+JUNIT_START = "<?xml version='1.0' encoding='utf-8'?>\n<testsuite name=\"orcpilot"
 Run = Sequence[tuple[Trial, Result]]
 _STYLE = """<style>
 details { border-top: 1px solid #d5d9dd; padding: .3rem 0; } summary { cursor: pointer; }
 details table { font-size: .85rem; margin: .5rem 0; } .fail { color: #b8160c; font-weight: 700; }
-.verdict { font-size: 1.3rem; font-weight: 700; border: 2px solid; padding: .6rem 1rem; }
 .plots { display: flex; flex-wrap: wrap; gap: .5rem; } .plots svg { width: 15rem; font-size: 11px; }
 .plots path { fill: none; stroke: #1c3553; stroke-width: 1.3; } .plots rect { fill: #f3f4f6; }
 .matrix { font-size: .72rem; } .matrix :is(th, td) { padding: .15rem .3rem; }
 </style>"""
 
 
-def junit(run: Run) -> str:
-    failures = sum(not result.passed for _, result in run)
+class Scope(NamedTuple):
+    """How much was run. Only the whole of the built-in suite can accept a plant."""
+
+    built_in: bool  # or else the user's scenario files
+    only: str
+    left_out: Sequence[Trial]  # by `only`
+
+    @property
+    def whole_suite(self) -> bool:
+        return self.built_in and not self.left_out
+
+    @property
+    def name(self) -> str:
+        only = f' (--only "{self.only}")' if self.left_out else ""
+        if not self.built_in:
+            return f"scenario files{only}, not the acceptance suite"
+        return f"part of the acceptance suite{only}" if only else "acceptance suite"
+
+
+def verdict(run: Run, scope: Scope) -> Verdict:
+    count, failed = len(run), sum(not result.passed for _, result in run)
+    details = []
+    if scope.left_out:
+        source = "the acceptance suite" if scope.built_in else "the files given"
+        details.append(
+            f'--only "{scope.only}" selected {count} of the {count + len(scope.left_out)} '
+            f"scenarios in {source}, and left {len(scope.left_out)} untested."
+        )
+    if not scope.whole_suite:
+        details.append(
+            "This is not an acceptance test. For that, run `orcpilot test --plant PLANT` with no "
+            "scenario files and no --only."
+        )
+    if failed:
+        headline = f"FAILED: {failed} of {count} scenarios failed in simulation; {scope.name}."
+        return Verdict("bad", headline, details)
+    if scope.whole_suite:
+        headline = f"PASSED: all {count} scenarios of the acceptance suite, in simulation."
+        return Verdict("good", headline)
+    kind = "PARTIAL RUN" if scope.built_in else "CUSTOM RUN"
+    headline = f"{kind}: {count} of {count} scenarios passed in simulation; {scope.name}."
+    return Verdict("caution", headline, details)
+
+
+def junit(run: Run, scope: Scope) -> str:
+    """A build server shows the suite's name and the skipped cases, so they carry the scope."""
     suite = ElementTree.Element(
-        "testsuite", name="orcpilot", tests=str(len(run)), failures=str(failures)
+        "testsuite",
+        name="orcpilot" if scope.whole_suite else _xml_text(f"orcpilot: {scope.name}"),
+        tests=str(len(run) + len(scope.left_out)),
+        failures=str(sum(not result.passed for _, result in run)),
+        skipped=str(len(scope.left_out)),
     )
+
+    def case(trial: Trial) -> ElementTree.Element:
+        name = _xml_text(trial.scenario.title)
+        return ElementTree.SubElement(suite, "testcase", classname=trial.plant.id, name=name)
+
     for trial, result in run:
-        name = "".join(c if c.isprintable() else "?" for c in result.title)
-        case = ElementTree.SubElement(suite, "testcase", classname=trial.plant.id, name=name)
+        element = case(trial)
         if not result.passed:
-            failure = ElementTree.SubElement(case, "failure", message=result.failures[0])
+            failure = ElementTree.SubElement(element, "failure", message=result.failures[0])
             failure.text = "\n".join(result.failures)
+    why = _xml_text(f'not run: left out by --only "{scope.only}"')
+    for trial in scope.left_out:
+        ElementTree.SubElement(case(trial), "skipped", message=why)
     ElementTree.indent(suite)
     text: bytes = ElementTree.tostring(suite, encoding="utf-8", xml_declaration=True)
     return text.decode() + "\n"
 
 
+def _xml_text(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def coverage(run: Run) -> dict[str, dict[str, bool]]:
-    """For each protection and fault: the states in which it was met, and whether all passed."""
-    plant = run[0][0].plant
-    names = [*(row.name for row in protections(plant)), *faults_of(plant)]
-    table: dict[str, dict[str, bool]] = {name: {} for name in names}
+    """For each protection and fault: the states in which it was tested, and whether all passed."""
+    table: dict[str, dict[str, bool]] = {}
+    for plant in {id(trial.plant): trial.plant for trial, _ in run}.values():
+        names = [*(row.name for row in protections(plant)), *faults_of(plant)]
+        table |= {name: {} for name in names}
     for trial, result in run:
         scenario = trial.scenario
         state = scenario.start_in or ("running" if scenario.start == "running" else "stopped")
-        met = {result.first_trip, *result.alarms, *(event.fault for event in scenario.event)}
-        for name in table.keys() & met:
+        seen = {result.first_trip, *result.alarms, *(event.fault for event in scenario.event)}
+        for name in table.keys() & seen:
             table[name][state] = table[name].get(state, True) and result.passed
     return table
 
 
-def page(run: Run, *, hil: bool) -> str:
-    failed = sum(not result.passed for _, result in run)
+def _coverage(run: Run) -> Iterator[str]:
+    table, marks = coverage(run), {True: "✓", False: "FAIL", None: ""}
+    matrix = [
+        [name, *(marks[states.get(state)] for state in EVERY)]
+        for name, states in table.items()
+        if states
+    ]
+    yield report.heading(f"Coverage: {len(matrix)} of {len(table)} protections and faults tested")
+    if matrix:
+        yield report.paragraph(
+            "Each column is the state in which a scenario began. ✓: the protection acted or the "
+            "fault was injected, and each such scenario passed. FAIL: one of them failed. "
+            "Blank: not tested from that state."
+        )
+        header = ["Protection or fault", *(state.replace("_", " ") for state in EVERY)]
+        yield f'<div class="matrix">{report.table(header, matrix)}</div>'
+    untested = [
+        f"{name} ({UNREACHABLE[name]})" if name in UNREACHABLE else name
+        for name, states in table.items()
+        if not states
+    ]
+    if untested:
+        yield report.paragraph(f"Not tested in this run: {', '.join(untested)}.")
+
+
+def page(run: Run, scope: Scope, *, hil: bool) -> str:
     release = version("orcpilot")
-    verdict = (
-        f"FAILED: {failed} of {len(run)} scenarios"
-        if failed
-        else f"PASSED: all {len(run)} scenarios"
-    )
     plants = {hashlib.sha256(repr(t.plant).encode()).hexdigest()[:16]: t.plant for t, _ in run}
     facts = [
         *(
@@ -80,27 +160,17 @@ def page(run: Run, *, hil: bool) -> str:
         ["Machine", "simulated. This proves the logic and the settings, not the hardware"],
         ["Checked by", "Name: ________________   Date: __________   Signature: ________________"],
     ]
-    marks = {True: "✓", False: "FAIL", None: ""}
-    matrix = [
-        [
-            name,
-            *(marks[states.get(s)] for s in EVERY),
-            "" if states else UNREACHABLE.get(name, "not met"),
-        ]
-        for name, states in coverage(run).items()
-    ]
-    header = ["Protection or fault", *(state.replace("_", " ") for state in EVERY), ""]
     ordered = sorted(enumerate(run, start=1), key=lambda each: each[1][1].passed)
     parts = [
         _STYLE,
-        f'<p class="verdict {"fail" if failed else ""}">{verdict}</p>',
+        verdict(run, scope).html(),
         report.table(["", ""], facts),
-        report.heading("Coverage, by the state in which each scenario began"),
-        f'<div class="matrix">{report.table(header, matrix)}</div>',
+        *_coverage(run),
         report.heading("Scenarios, failures first"),
+        report.paragraph("The plots show the simulated plant's true values, lowest to highest."),
         *(_scenario(number, trial.scenario, result) for number, (trial, result) in ordered),
     ]
-    return report.page("Test report", parts)
+    return report.page(f"Test report: {scope.name}", parts)
 
 
 def _scenario(number: int, scenario: Scenario, result: Result) -> str:
@@ -112,14 +182,14 @@ def _scenario(number: int, scenario: Scenario, result: Result) -> str:
     for index, expectation in enumerate(scenario.expect, start=1):
         tag = f"expect[{index}]: "
         missed = [each.removeprefix(tag) for each in result.failures if each.startswith(tag)]
-        outcome = f"FAIL: {'; '.join(missed)}" if missed else "met" if result.states else "not run"
+        outcome = f"FAIL: {'; '.join(missed)}" if missed else "pass" if result.states else "not run"
         checks.append([_spelt(expectation), outcome])
     others = [each for each in result.failures if not each.startswith("expect[")]
     return "".join(
         (
             f"<details{'' if result.passed else ' open'}>",
             f"<summary>{number}. {mark} · {escape(result.title)}</summary>",
-            *map(report.paragraph, (*others, *result.refusals)),
+            *map(report.paragraph, (*others, *result.refusals, *cautions(scenario))),
             f'<div class="plots">{"".join(_plots(result, scenario.duration_s))}</div>',
             report.table(
                 ["Time, s", "Event"],

@@ -51,7 +51,7 @@ def check(
         require_sim_extra("--report")
     about, review = _examine(plant)
     if report:
-        write(report, design_report.page(about["title"], about["fluid"], review))
+        write(report, design_report.page(about, review))
     if as_json:
         cycle = {
             "basis": "drawn" if review.drawn else "model",
@@ -64,22 +64,16 @@ def check(
         verdict = {"ok": not review.problems, "problems": review.problems, "notes": review.notes}
         print_json(verdict | about | {"cycle": cycle})
     else:
-        print(printable(f"{about['title']} ({about['fluid']})"))
-        basis = "as drawn in [cycle]" if review.drawn else "where the steady model settles"
-        print(f"\nThe cycle, {basis}. Work is the fluid's, before the generator's losses.")
-        for rows in design_report.tables(review):
-            print()
-            print_table(rows)
-        if "design_point" in about:
-            print("\nWhat its instruments would show, from the steady model:")
-            print_table([(name, f"{x:.2f}") for name, x in about["design_point"].items()])
-        lines = [
-            "Bus {bus} is {load_pct:.0f} % busy: {detail}".format(**each)
-            for each in about.get("buses", ())
-        ]
-        lines += [f"Note: {note}" for note in review.notes]
-        lines += [f"It cannot work. {why}" for why in review.problems] or [f"{plant} is valid."]
-        print(printable("\n".join(["", *lines])))
+        print(printable(f"{about['title']} ({about['fluid']})\n"))
+        print(printable(design_report.verdict(about, review).text()))
+        for table in design_report.plant_tables(about) + design_report.cycle_tables(review):
+            print(f"\n{table.title}")
+            left = [i for i, name in enumerate(table.header) if name in ("Signal", "Traffic")]
+            print_table([table.header, *table.rows], left=(0, *left))
+        # The top may have scrolled away.
+        last = [f"It cannot work. {why}" for why in review.problems] or [f"{plant} is valid."]
+        notes = [f"Note: {note}" for note in review.notes]
+        print(printable("\n".join([*design_report.exchanger_notes(review), "", *notes, *last])))
     if review.problems:
         raise typer.Exit(1)
 

@@ -82,12 +82,14 @@ def predict(
     if as_json:  # not indented, as that is several times slower on a long table
         print(json.dumps({"rows": found.rows(), "summary": totals}, allow_nan=False))
         return
-    print(printable(f"{chosen.title}, from its steady model, under the {policy} policy\n"))
+    print(printable(f"{chosen.title}\n\n{shown.verdict(chosen, policy.value, totals).text()}"))
+    for each in shown.summary_tables(chosen, totals):
+        print(f"\n{each.title}")
+        print_table(each.rows)
+    print(f"\nRow by row. {shown.rows_note(chosen)}")
     print_table([shown.ROW_HEADER, *shown.row_cells(site, found, ROWS_SHOWN)], left=(-1,))
     if totals["rows"] > ROWS_SHOWN:
         print(f"  ...and {totals['rows'] - ROWS_SHOWN:,} more; --csv or --json gives them all")
-    print()
-    print_table(shown.summary_cells(totals))
 
 
 def _with_glycol(plant: "Plant", **loops: float | None) -> "Plant":

@@ -24,6 +24,7 @@ from orcpilot.plant.errors import InputError
 if TYPE_CHECKING:
     from orcpilot.acceptance.runners.virtual import Result
     from orcpilot.acceptance.scenario import Trial
+    from orcpilot.files.report import Verdict
 
 _PREPARING_S = 120.0  # for a real controller to bring the plant to a scenario's time 0
 
@@ -64,7 +65,11 @@ def test(
     from orcpilot.acceptance.scenario import cautions
     from orcpilot.files.report import check_path, write
 
-    trials = [t for t in _load(scenarios or [], plant) if only.lower() in t.scenario.title.lower()]
+    trials: list[Trial] = []
+    left_out: list[Trial] = []
+    for trial in _load(scenarios or [], plant):
+        (trials if only.lower() in trial.scenario.title.lower() else left_out).append(trial)
+    scope = test_report.Scope(not scenarios, only, left_out)
     if not trials:
         raise InputError(f"--only {only!r}: no scenario's title holds that; try a shorter text")
     if export:
@@ -85,15 +90,16 @@ def test(
     results = _run(trials, traces, hil, jobs)
     run = list(zip(trials, results, strict=True))
     if report:
-        write(report, test_report.page(run, hil=hil))
+        write(report, test_report.page(run, scope, hil=hil))
     if junit:
-        write(junit, test_report.junit(run), test_report.JUNIT_START)
+        write(junit, test_report.junit(run, scope), test_report.JUNIT_START)
     passed = all(result.passed for result in results)
     if as_json:
         rows = [_as_json(*each) for each in zip(trials, results, traces, strict=True)]
-        print_json({"passed": passed, "scenarios": rows})
+        extent = {"whole_suite": scope.whole_suite, "only": only or None, "not_run": len(left_out)}
+        print_json({"passed": passed, **extent, "scenarios": rows})
     else:
-        _print_table(results, traces)
+        _print_table(test_report.verdict(run, scope), results, traces)
     if not passed:
         raise typer.Exit(1)
 
@@ -189,7 +195,9 @@ def _as_json(trial: "Trial", result: "Result", trace: Path | None) -> dict[str, 
     }
 
 
-def _print_table(results: Sequence["Result"], traces: Sequence[Path | None]) -> None:
+def _print_table(
+    verdict: "Verdict", results: Sequence["Result"], traces: Sequence[Path | None]
+) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -208,8 +216,7 @@ def _print_table(results: Sequence["Result"], traces: Sequence[Path | None]) -> 
         notes += [f"{number} failed: {failure}" for failure in result.failures]
         notes += [f"{number} note: {r}" for r in result.refusals if r not in result.failures]
         notes += [f"{number} trace: {trace}"] if trace else []
+    print(printable(verdict.text()), end="\n\n")
     console.print(table)
-    passed = sum(result.passed for result in results)
-    verdict = "PASSED" if passed == len(results) else "FAILED"
-    last = f"{verdict}: {passed} of {len(results)} passed, in simulation."
-    print(printable("\n".join(["", *notes, last])))
+    # Again at the end, since the top of a long table has scrolled away.
+    print(printable("\n".join(["", *notes, verdict.headline])))

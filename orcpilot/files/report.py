@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from orcpilot.plant.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="orcpilot">\n'
 _COLOURS = ["#1c3553", "#c2570c", "#6f8f72", "#8a6fa8", "#77808a"]
-_NUMBER = re.compile(r"[-+−]?[\d.,]+( ?%)?|–")
+_NUMBER = re.compile(r"[-+−]?[\d.,]+( ?%)?|–|never")
 _STYLE = """
 body { font: 15px/1.45 system-ui, "DejaVu Sans", sans-serif; color: #1d2329; background: #fff;
   max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
@@ -28,7 +28,36 @@ th { background: #eef0f2; }
 figure { margin: 1.2rem 0; break-inside: avoid; }
 figure svg { max-width: 100%; height: auto; }
 figcaption { color: #525b64; font-size: .9rem; }
+.verdict { border: 2px solid; border-left-width: .6rem; padding: .2rem 1rem; margin: 1rem 0; }
+.verdict strong { font-size: 1.25rem; } .verdict p { margin: .5rem 0; }
+.verdict p + p { color: #1d2329; }
+.good { color: #1f6b35; } .caution { color: #9a5200; } .bad { color: #b8160c; }
 """
+
+
+class Verdict(NamedTuple):
+    """What a report opens with, in the same words on a page and in the terminal."""
+
+    tone: Literal["good", "caution", "bad", "plain"]
+    headline: str
+    details: Sequence[str] = ()
+
+    def text(self) -> str:
+        return "\n".join((self.headline, *self.details))
+
+    def html(self) -> str:
+        lines = f"<p><strong>{escape(self.headline)}</strong></p>"
+        lines += "".join(map(paragraph, self.details))
+        return f'<div class="verdict {self.tone}">{lines}</div>'
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def html(self) -> str:
+        return heading(self.title) + table(self.header, self.rows)
 
 
 def heading(text: str) -> str:
@@ -51,7 +80,8 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
         return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join(line("td", row) for row in cells)
-    return f'<div class="table"><table>{line("th", header)}\n{body}</table></div>'
+    top = line("th", header) if any(header) else ""
+    return f'<div class="table"><table>{top}\n{body}</table></div>'
 
 
 def new_figure(rows: int = 1, cols: int = 1) -> "Figure":

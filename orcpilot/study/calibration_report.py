@@ -7,38 +7,42 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orcpilot.files import report
+from orcpilot.files.report import Table, Verdict
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.study import expander_forms
 from orcpilot.study.calibrate import RANGED, TRUST, UnsolvedRowError, calibrate
 from orcpilot.study.fitting import Fit, Signals
+from orcpilot.study.labels import LABELS
 from orcpilot.study.measurements import Measurements
 from orcpilot.study.policy import Policy
 
 _BAND = 0.1
 
 
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
 class Findings(NamedTuple):
     method: str
     values: dict[str, float]
     fits: dict[str, Fit]  # by the form of the expander; the whole plant's has no name
-    tables: list[Table]
+    tables: list[Table]  # the first has the errors, and the verdict as its title
 
     def page(self, title: str) -> str:
         caption = (
             "Model against measurement. An open circle is a row as predicted by a fit that left it "
             f"out. The shaded band is ±{100 * _BAND:g} %."
         )
-        parts = [report.paragraph(self.method), report.figure(_parity(self.fits), caption)]
-        for table in self.tables:
-            parts += [report.heading(table.title), report.table(table.header, table.rows)]
+        errors, *others = self.tables
+        parts = [
+            verdict(self.fits)._replace(details=[self.method]).html(),
+            errors._replace(title="Error of the model against the measurements").html(),
+            report.paragraph(
+                "A left-out error comes from a fit that did not see that row, so it is what to "
+                "expect on new data. A fitted error is on the rows that the fit was made from."
+            ),
+            report.figure(_parity(self.fits), caption),
+            *(table.html() for table in others),
+        ]
         return report.page(title, parts)
 
     def document(self) -> dict[str, Any]:
@@ -96,26 +100,46 @@ def _study_expander(plant: Plant, data: Measurements, keep: Collection[str]) -> 
     if "polytropic" not in fits:
         method += " The polytropic form is left out, as it needs expander_out_c in every row."
     needs = [[form.name, str(form.parameters), form.needs] for form in forms]
-    described = Table("The forms", ["Form", "Parameters", "Also needs"], needs)
+    described = Table(
+        "The forms of expander model", ["Form", "Fitted parameters", "Also needs"], needs
+    )
     return Findings(method, values, fits, [_errors(fits), described, _parameters(values)])
+
+
+def verdict(fits: Mapping[str, Fit]) -> Verdict:
+    """Of the first fit, as that is the one a plant file takes, and by its errors on unseen rows."""
+    form, fit = next(iter(fits.items()))
+    signal = next(name for name in ("net_kw", "gross_kw", *fit.measured) if name in fit.measured)
+    error = fit.errors(signal)[1]
+    headline = (
+        f"On rows left out of the fit, the {form or 'plant'} model predicts {signal} to "
+        f"{error.rms_pct:.1f} % RMS, and {error.worst_pct:.1f} % at worst."
+    )
+    # Written so that an error that is no number counts as outside the band.
+    poor = [name for name in fit.measured if not fit.errors(name)[1].worst_pct <= 100 * _BAND]
+    if not poor:
+        return Verdict("plain", headline)
+    return Verdict(
+        "caution", f"{headline} Some rows are over {100 * _BAND:g} % off in {', '.join(poor)}."
+    )
 
 
 def _errors(fits: Mapping[str, Fit]) -> Table:
     rows = [
         [
             f"{label} {signal}".strip(),
-            *(f"{pct:.1f}" for pair in fit.errors(signal) for pct in pair),
+            *(f"{pct:.1f}" for pair in reversed(fit.errors(signal)) for pct in pair),
         ]
         for label, fit in fits.items()
         for signal in fit.measured
     ]
-    header = ["Signal", "Fitted, RMS", "Fitted, worst", "Left out, RMS", "Left out, worst"]
-    return Table("Error against the measurements, %", header, rows)
+    header = ["Error, %", "Left out, RMS", "Left out, worst", "Fitted, RMS", "Fitted, worst"]
+    return Table(verdict(fits).headline, header, rows)
 
 
 def _parameters(values: Mapping[str, float]) -> Table:
     rows = [[key, f"{value:.4g}"] for key, value in values.items()]
-    return Table(f"The {len(rows)} fitted parameters", ["Key", "Value"], rows)
+    return Table(f"The {len(rows)} fitted parameters", ["Plant-file key", "Value"], rows)
 
 
 def _insides(plant: Plant, signals: Signals) -> Table:
@@ -124,8 +148,10 @@ def _insides(plant: Plant, signals: Signals) -> Table:
         span = getattr(plant.tested, name)
         rows.append([name, _span(signals[name]), _span(span) if span else "not given"])
     if "expander_over_form" in signals:
-        rows.append(["expander work over expander_work", _span(signals["expander_over_form"]), "1"])
-    return Table("The model's insides over these rows", ["Signal", "Model", "[tested]"], rows)
+        label = "model's expander work over the published curve's"
+        rows.append([label, _span(signals["expander_over_form"]), "1"])
+    header = ["Signal", "Model, over these rows", "Measured, from [tested]"]
+    return Table("Plausibility: the model's internal values against the machine's", header, rows)
 
 
 def _span(values: object) -> str:
@@ -144,7 +170,8 @@ def _parity(fits: Mapping[str, Fit]) -> Figure:
         axes.plot(ends, ends, color="0.55", linewidth=0.8)
         axes.plot(measured, fit.left_out[signal], "o", fillstyle="none", label="left out")
         axes.plot(measured, fit.fitted[signal], ".", label="fitted")
-        axes.set(title=f"{label} {signal}".strip(), xlabel="measured", ylabel="model")
+        title = f"{label}: {signal}" if label else LABELS[signal]
+        axes.set(title=title, xlabel=f"measured {signal}", ylabel=f"model's {signal}")
     figure.axes[0].legend()
     for spare in figure.axes[len(panels) :]:
         spare.remove()

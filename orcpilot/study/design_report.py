@@ -1,13 +1,16 @@
-"""The design check as tables, and as a page with the cycle's T-s diagram."""
+"""The design check as a verdict and tables, and as a page with the cycle's T-s diagram."""
 
 from collections.abc import Mapping
 from math import log
+from typing import Any, Literal
 
 import numpy as np
 
 from orcpilot.files import report
+from orcpilot.files.report import Table, Verdict
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
+from orcpilot.study.labels import LABELS
 from orcpilot.thermo import grid
 from orcpilot.thermo.media import fluid_tables
 from orcpilot.thermo.review import Review
@@ -15,7 +18,16 @@ from orcpilot.thermo.steady_map import Map
 
 _LABEL_AT = ((-11, 5), (6, -12))  # by turns, as neighbouring points can coincide
 _MAP_ERROR = 0.08  # of the pump's speed
-Rows = list[list[str]]
+_DUTIES = {
+    "heat_in": "Heat into the fluid",
+    "heat_out": "Heat out of the fluid",
+    "regenerator": "Heat passed in the regenerator",
+    "expander": "Expander work",
+    "pump": "Pump work",
+    "net": "Cycle work: expander less pump",
+}
+# The plant's id, title and fluid; for a whole plant, its buses; if it can work, its design point.
+About = Mapping[str, Any]
 
 
 def efficiency_pct(review: Review) -> float:
@@ -32,31 +44,108 @@ def tuning_notes(plant: Plant, point: Mapping[str, float]) -> list[str]:
     return ["[tuning] was not made for this plant. Run `orcpilot tune` on it."] if stale else []
 
 
-def tables(review: Review) -> list[Rows]:
-    """The first row of each is its header."""
+def verdict(about: About, review: Review) -> Verdict:
+    notes = [f"Note: {note}" for note in review.notes]
+    if review.problems:
+        unreal = "The figures below are what the cycle asks for. It would not reach them."
+        headline = "CANNOT WORK at its design conditions."
+        return Verdict("bad", headline, [*review.problems, *notes, unreal])
+    tone: Literal["caution", "good"] = "caution" if notes else "good"
+    if not (point := about.get("design_point")):
+        work_kw = review.states.duties_kw()["net"]
+        limit = (
+            "A sketch has no generator and no exchanger sizes, so its electrical power is not "
+            "known. Mechanical and generator losses will make it less than the cycle work."
+        )
+        return Verdict(tone, f"FEASIBLE: {_kw(work_kw)} kW of cycle work.", [limit, *notes])
+    headline = f"VALID: {_kw(point['net_kw'])} kW net electrical power at the design point."
+    how = (
+        f"That is {_kw(point['gross_kw'])} kW from the generator less {_kw(point['pump_kw'])} kW "
+        f"for the feed pump, and {100 * point['net_kw'] / point['heat_in_kw']:.1f} % of the "
+        f"{_kw(point['heat_in_kw'])} kW of heat taken. The cooling pump or fan is not deducted."
+    )
+    basis = (
+        f"It is calculated by the steady model, with the hot supply at {point['hot_in_c']:g} °C "
+        f"and the cooling at {point['cold_in_c']:g} °C."
+    )
+    return Verdict(tone, headline, [how, basis, *notes])
+
+
+def _kw(power_kw: float) -> str:
+    return f"{power_kw:.1f}" if power_kw >= 10 else f"{power_kw:#.3g}"
+
+
+def plant_tables(about: About) -> list[Table]:
+    found = []
+    if point := about.get("design_point"):
+        rows = [[LABELS.get(name, name), name, f"{x:.2f}"] for name, x in point.items()]
+        title = "The design point, from the steady model"
+        found.append(Table(title, ["Quantity", "Signal", "Value"], rows))
+    if buses := about.get("buses"):
+        rows = [[each["bus"], f"{each['load_pct']:.0f}", each["detail"]] for each in buses]
+        found.append(Table("Modbus load", ["Bus", "Busy, %", "Traffic"], rows))
+    return found
+
+
+def cycle_tables(review: Review) -> list[Table]:
     states, flow_kg_s = review.states.table(), review.states.flow_kg_s
+    basis = "as drawn in [cycle]" if review.drawn else "where the steady model settles"
 
     def cell(value: float | str | None, form: str) -> str:
         return "–" if value is None else format(value, form)
 
+    duties = [
+        [_DUTIES[name], f"{kw:#.5g}", f"{kw / flow_kg_s:.2f}"]
+        for name, kw in review.states.duties_kw().items()
+    ]
     return [
-        [["Point", "°C", "kPa", "kJ/kg", "kJ/kg·K"]]
-        + [list(map(cell, each.values(), ("", ".2f", ".1f", ".1f", ".4f"))) for each in states],
-        [[f"At {flow_kg_s:.4g} kg/s", "kW", "kJ/kg"]]
-        + [
-            [name.replace("_", " ").capitalize(), f"{kw:#.5g}", f"{kw / flow_kg_s:.2f}"]
-            for name, kw in review.states.duties_kw().items()
-        ]
-        + [["Efficiency, %", f"{efficiency_pct(review):.3f}", ""]],
-        [["Exchanger", "kW", "Pinch, K", "LMTD, K", "Needed, m²", "Installed, m²"]]
-        + [
-            list(map(cell, each, ("", ".1f", ".1f", ".1f", ".2f", ".2f")))
-            for each in review.exchangers
-        ],
+        Table(
+            f"The cycle's state points, {basis}",
+            ["Point", "Temperature, °C", "Pressure, kPa(a)", "Enthalpy, kJ/kg", "Entropy, kJ/kg·K"],
+            [
+                [f"{n}. {name}", *map(cell, values, (".2f", ".1f", ".1f", ".4f"))]
+                for n, (name, *values) in enumerate((each.values() for each in states), start=1)
+            ],
+        ),
+        Table(
+            "That cycle's heat and work, without heat losses, friction or generator losses",
+            [f"At {flow_kg_s:.4g} kg/s of fluid", "kW", "kJ/kg"],
+            [*duties, ["Cycle work over heat in, %", f"{efficiency_pct(review):.3f}", "–"]],
+        ),
+        Table(
+            "The heat exchangers for that cycle",
+            ["Exchanger", "Duty, kW", "Pinch, K", "LMTD, K", "Needed, m²", "Installed, m²"],
+            [
+                list(map(cell, each, ("", ".1f", ".1f", ".1f", ".2f", ".2f")))
+                for each in review.exchangers
+            ],
+        ),
     ]
 
 
-def page(title: str, fluid: str, review: Review) -> str:
+def exchanger_notes(review: Review) -> list[str]:
+    """How to read the exchangers' table, where it could be misread."""
+    notes = []
+    if any(each.name == "preheater" for each in review.exchangers):
+        notes.append("The preheater and evaporator share their work, so compare the sums of areas.")
+    if any(each.pinch_k <= 0 for each in review.exchangers):
+        notes.append("A pinch below zero means that temperatures cross, so no area would do.")
+    return notes
+
+
+def page(about: About, review: Review) -> str:
+    parts = [
+        verdict(about, review).html(),
+        *(each.html() for each in plant_tables(about)),
+        report.heading("The cycle's T-s diagram"),
+        _diagram(about["fluid"], review),
+        *(each.html() for each in cycle_tables(review)),
+        *map(report.paragraph, exchanger_notes(review)),
+    ]
+    return report.page(f"Design check: {about['title']}", parts)
+
+
+def _diagram(fluid: str, review: Review) -> str:
     states, figure = review.states, report.new_figure(2, 1)
     figure.axes[1].remove()
     axes = figure.axes[0]
@@ -87,12 +176,6 @@ def page(title: str, fluid: str, review: Review) -> str:
         axes.annotate(str(number), place, _LABEL_AT[number % 2], textcoords="offset points")
     # Water that cannot give the heat would have to cool far off the chart.
     axes.set_ylim(bottom=review.cold_c[0] - 12)
-    axes.set(xlabel="Entropy, kJ/kg·K", ylabel="°C")
+    axes.set(xlabel="Entropy, kJ/kg·K", ylabel="Temperature, °C")
     axes.legend(loc="upper left")
-    parts = [
-        *(report.paragraph(f"It cannot work. {problem}") for problem in review.problems),
-        *map(report.paragraph, review.notes),
-        report.figure(figure, "The points are numbered in the order of the table below."),
-        *(report.table(header, rows) + "<br>" for header, *rows in tables(review)),
-    ]
-    return report.page(f"Design check: {title}", parts)
+    return report.figure(figure, "The points are numbered as in the table below.")

@@ -1,4 +1,4 @@
-"""What `predict` found, as tables, and with the plant's performance maps as a page."""
+"""What `predict` found, as a verdict and tables, and as a page with the performance maps."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from orcpilot.files import report
+from orcpilot.files.report import Table, Verdict
 from orcpilot.plant.model import Plant
 from orcpilot.study.policy import Policy
 from orcpilot.study.predict import Prediction, predict
@@ -14,31 +15,100 @@ from orcpilot.study.site import Site
 PAGE_ROWS = 200
 _MOST_MARKS = 300
 SHOWN = ("hot_in_c", "hot_flow_lpm", "cold_in_c", "cold_flow_lpm", "net_kw", "heat_in_kw")
-ROW_HEADER = ("Row", *SHOWN, "Held by, or why it would not run")
-_SUMMARY = {
-    "hours": ("Hours in the table", 1),
-    "running_hours": ("Hours running", 1),
-    "energy_kwh": ("Energy after the cooling pump, kWh", 0),
-    "mean_operating_kw": ("Mean operating power, kW", 2),
-    "annual_energy_kwh": ("In a year like it: energy, kWh", 0),
-    "annual_fuel_l": ("Fuel saved, L", 0),
-    "annual_savings": ("Its price", 0),
-    "annual_co2_kg": ("CO₂ saved, kg", 0),
-    "annual_nox_kg": ("NOx saved, kg", 0),
-    "annual_co_kg": ("CO saved, kg", 0),
-    "annual_hc_kg": ("Hydrocarbons saved, kg", 0),
-    "annual_particulates_kg": ("Particulates saved, kg", 0),
-    "payback_years": ("Payback, years", 1),
-    "payback_with_interest_years": ("Payback with interest, years", 1),
-}
+ROW_HEADER = (
+    "Row",
+    "Hot, °C",
+    "Hot, L/min",
+    "Cooling, °C",
+    "Cooling, L/min",
+    "Net power, kW",
+    "Heat in, kW",
+    "Loop in control, or why it would not run",
+)
+_POLICIES = {"superheat": "superheat control", "factory": "the maker's pressure schedule"}
+_DAY_H = 24
 
 
-def summary_cells(totals: Mapping[str, Any]) -> list[list[str]]:
-    cells = [
-        [label, "never" if totals[key] is None else f"{totals[key]:,.{decimals}f}"]
-        for key, (label, decimals) in _SUMMARY.items()
+def _cooler(plant: Plant) -> str:
+    return "fan" if plant.machine.fan else "cooling pump"
+
+
+def verdict(plant: Plant, policy: Policy, totals: Mapping[str, Any]) -> Verdict:
+    machine = plant.machine
+    glycols = [
+        f", with {water.glycol_pct:g} % {water.liquid.replace('-', ' ')} in the {side} loop"
+        for side, water in (("hot", machine.hot_water), ("cooling", machine.coolant))
+        if water.glycol_pct
     ]
-    return cells + [[f"Rows where {why}", f"{n:,}"] for why, n in totals["not_running"].items()]
+    basis = (
+        f"This is calculated by the steady model, under {_POLICIES[policy]}{''.join(glycols)}. "
+        "It is not measured."
+    )
+    if not totals["running_hours"]:
+        return Verdict("bad", "The plant would not run at any row of this table.", [basis])
+    years = totals["payback_years"]
+    payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
+    headline = (
+        f"The plant would deliver {totals['mean_operating_kw']:,.2f} kW on average, and save "
+        f"{totals['annual_savings']:,.0f} a year in fuel. It {payback}."
+    )
+    details = [
+        f"The power is what remains after the feed pump and the {_cooler(plant)}. Money is in the "
+        "currency of [economics] in the plant file.",
+        basis,
+    ]
+    if totals["hours"] < _DAY_H * plant.economics.days_a_year:
+        details.append(
+            f"The year is scaled up from {totals['hours']:,.6g} h of conditions, so it holds only "
+            "if they are typical of the whole year."
+        )
+    return Verdict("caution" if years is None else "plain", headline, details)
+
+
+def summary_tables(plant: Plant, totals: Mapping[str, Any]) -> list[Table]:
+    economics, after = plant.economics, f"after the feed pump and {_cooler(plant)}"
+
+    def row(label: str, key: str, decimals: int = 0) -> list[str]:
+        return [label, "never" if totals[key] is None else f"{totals[key]:,.{decimals}f}"]
+
+    year = [
+        row("Electricity delivered, kWh a year", "annual_energy_kwh"),
+        row("Fuel saved, L a year", "annual_fuel_l"),
+        row("Fuel cost saved a year, before upkeep", "annual_savings"),
+        row("Simple payback, years", "payback_years", 1),
+        row(
+            f"Payback at {economics.interest_pct:g} % interest, years",
+            "payback_with_interest_years",
+            1,
+        ),
+        row("CO₂ avoided, kg a year", "annual_co2_kg"),
+        row("NOx avoided, kg a year", "annual_nox_kg"),
+        row("CO avoided, kg a year", "annual_co_kg"),
+        row("Hydrocarbons avoided, kg a year", "annual_hc_kg"),
+        row("Particulates avoided, kg a year", "annual_particulates_kg"),
+    ]
+    assumed = [
+        ["Capital cost of the plant", f"{economics.capital:,.0f}"],
+        ["Upkeep a year", f"{economics.upkeep_a_year:,.0f}"],
+        ["Fuel price per litre", f"{economics.fuel_price_per_l:,.2f}"],
+        ["Electricity that a litre of fuel makes, kWh", f"{economics.kwh_per_l:g}"],
+    ]
+    period = [
+        row("Time that the table covers, h", "hours", 1),
+        row("Time running, h", "running_hours", 1),
+        row(f"Electricity delivered {after}, kWh", "energy_kwh"),
+        row("Mean power delivered, idle time included, kW", "mean_operating_kw", 2),
+        *([f"Rows not running, as {why}", f"{n:,}"] for why, n in totals["not_running"].items()),
+    ]
+    return [
+        Table(f"A year of {economics.days_a_year:g} operating days", ["", ""], year),
+        Table("Assumed, from [economics] in the plant file", ["", ""], assumed),
+        Table("The table's own period", ["", ""], period),
+    ]
+
+
+def rows_note(plant: Plant) -> str:
+    return f"Net power is the generator's less the feed pump's, before the {_cooler(plant)}."
 
 
 def row_cells(site: Site, found: Prediction, most: int) -> list[list[str]]:
@@ -55,15 +125,14 @@ def row_cells(site: Site, found: Prediction, most: int) -> list[list[str]]:
 def page(
     plant: Plant, policy: Policy, site: Site, found: Prediction, totals: Mapping[str, Any]
 ) -> str:
-    about = (
-        f"From the steady model, under the {policy} policy; not measured. {' '.join(site.notes)}"
-    )
     parts = [
-        report.paragraph(about),
-        report.table(["Summary", ""], summary_cells(totals)),
+        verdict(plant, policy, totals).html(),
+        report.paragraph(" ".join(site.notes)),
+        *(each.html() for each in summary_tables(plant, totals)),
         report.heading("Performance maps"),
         _maps(plant, policy, site),
         report.heading("Rows" if totals["rows"] <= PAGE_ROWS else f"The first {PAGE_ROWS} rows"),
+        report.paragraph(rows_note(plant)),
         report.table(ROW_HEADER, row_cells(site, found, PAGE_ROWS)),
     ]
     return report.page(f"Prediction for {plant.title}", parts)
@@ -89,9 +158,9 @@ def _maps(plant: Plant, policy: Policy, site: Site) -> str:
     if np.isnan(net_kw).all():
         return report.paragraph("With this site's cooling, the plant would run at no hot supply.")
     maps = {
-        "Net power, kW": net_kw,
-        "Heat in, kW": heat_kw,
-        "Net efficiency, %": 100 * net_kw / heat_kw,
+        "Net electrical power, kW": net_kw,
+        "Heat taken, kW": heat_kw,
+        "Net power over heat taken, %": 100 * net_kw / heat_kw,
     }
     marks = complete[:: -(-len(complete) // _MOST_MARKS) or 1]
     figure = report.new_figure(1, len(maps))
@@ -105,8 +174,10 @@ def _maps(plant: Plant, policy: Policy, site: Site) -> str:
         axes.autoscale(enable=False)
         axes.plot(marks[:, 0], marks[:, 1], ".", color="#c2570c", markersize=5)
         axes.set(title=title, xlabel="hot supply, °C", ylabel="hot flow, L/min")
+    source = "the table's median" if len(complete) else "the design values"
     caption = (
-        f"With cooling at {cooling[0]:.1f} °C and {cooling[1]:.0f} L/min, the table's median. "
+        f"With cooling at {cooling[0]:.1f} °C and {cooling[1]:.0f} L/min, "
+        f"{source}. "
         "Dots are the table's rows. Where it is blank, the plant would not run."
     )
     return report.figure(figure, caption)
