@@ -1,4 +1,4 @@
-"""Fixtures for tests that run real processes on loopback ports."""
+"""The property tests' profile, and fixtures that run real processes on loopback ports."""
 
 import json
 import os
@@ -15,19 +15,34 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 import pytest
+from hypothesis import HealthCheck, settings
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-PATIENCE_S = 30  # generous, since it is only ever used up by a failure
+from tests.rigs.patience import PATIENCE_S, patient_plant
+
+# The same examples on every run, and no verdict that depends on the machine's speed.
+settings.register_profile(
+    "orcpilot",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("orcpilot")
 
 
 def _free_port():
+    """Leaves it in TIME_WAIT: a server can take it, but for a minute the kernel gives it to nobody
+    else, so a program that is slow to launch still finds it free."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        with socket.create_connection(listener.getsockname()):
+            listener.accept()[0].close()
         return listener.getsockname()[1]
 
 
-def _wait_until(condition, what, timeout_s=PATIENCE_S):
-    deadline_s = time.monotonic() + timeout_s
+def _wait_until(condition, what):
+    deadline_s = time.monotonic() + PATIENCE_S
     while not (found := condition()):
         assert time.monotonic() < deadline_s, f"timed out waiting for {what}"
         time.sleep(0.02)
@@ -137,9 +152,9 @@ class Operator:
         payload = json.dumps(command) if isinstance(command, dict) else command
         return self.client.publish(self._prefix + "command", payload, **options)
 
-    def hear(self, leaf, wanted=lambda _: True, timeout_s=PATIENCE_S):
+    def hear(self, leaf, wanted=lambda _: True):
         """The next payload on that topic for which `wanted` is true."""
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = time.monotonic() + PATIENCE_S
         while (left_s := deadline_s - time.monotonic()) > 0:
             with suppress(queue.Empty):
                 text = self._heard[self._prefix + leaf].get(timeout=left_s).payload.decode()
@@ -172,11 +187,14 @@ class Live:
     def __init__(self, spawn, folder, broker_port):
         self._spawn, self.folder, self.port = spawn, folder, _free_port()
         self.url, self.headers = f"http://127.0.0.1:{self.port}", {}
-        sim = spawn("orcpilot", "sim", "screw-50kw", "--modbus-port", 0)
-        modbus = _wait_until(lambda: re.search(r"127\.0\.0\.1:\d+", sim.output()), "sim", 180)[0]
+        self.plant = patient_plant(folder.with_name("live.toml"))
+        sim = spawn("orcpilot", "sim", self.plant, "--modbus-port", 0)
+        modbus = _wait_until(lambda: re.search(r"127\.0\.0\.1:\d+", sim.output()), "sim")[0]
         self._flags = ("--modbus", modbus, "--broker", f"127.0.0.1:{broker_port}")
 
-    def launch(self, plant="screw-50kw", *more):
+    def launch(self, plant=None, *more):
+        """A `plant` of the test's own must come from `patient_plant`, as the simulator's does."""
+        plant = plant or self.plant
         program = Path(__file__).parent / "rigs/live.py"
         places = ("--http-port", self.port, "--data-dir", self.folder)
         return self._spawn(sys.executable, program, "run", plant, *self._flags, *places, *more)
@@ -184,10 +202,11 @@ class Live:
     def start(self, *arguments):
         def has_readings():
             with suppress(OSError, ValueError):
-                return self.now()["gross_kw"] is not None
+                now = self.now()
+                return None not in (now["hot_in_c"], now["pump_hz"], now["gross_kw"])
 
         self.process = self.launch(*arguments)
-        _wait_until(has_readings, "the controller")
+        _wait_until(has_readings, "a reading from each device")
         return self.process
 
     def ask(self, path, body=None, **headers):

@@ -25,6 +25,7 @@ from orcpilot.plant.files import plant_document
 from orcpilot.plant.signals import DERIVED, MEASURED, SIMULATED, Quality
 from orcpilot.sim.simulator import Simulator, warm_up
 from tests.rigs import ROOT
+from tests.rigs.patience import PATIENCE_S
 
 PLANT = load_plant("screw-50kw")
 
@@ -310,7 +311,7 @@ def test_sim_plays_a_scenario_in_real_time(ending, write, spawn, wait_until, tmp
     socket.create_connection(("127.0.0.1", int(port))).close()
     wait_until(lambda: len(rows(trace)) > 5, "the trace to grow")
     sim.send_signal(ending)
-    assert sim.wait(30) == 0
+    assert sim.wait(PATIENCE_S) == 0
     assert "left out" in sim.output()
     assert (rows(trace)[0]["hot_in_c"], rows(trace)[-1]["hot_in_c"]) == ("104.2", "80")
 

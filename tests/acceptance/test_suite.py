@@ -13,6 +13,7 @@ from orcpilot.plant.files import bundled_plants, load_plant, plant_document
 from orcpilot.plant.rewrite import rewritten
 from orcpilot.safety.table import protections
 from orcpilot.sim.faults import faults_of
+from tests.rigs.patience import patient_plant
 
 
 @pytest.fixture
@@ -41,6 +42,8 @@ def test_the_whole_suite_passes_and_meets_every_protection_and_fault(run, tmp_pa
     )
     assert len(ElementTree.parse(tmp_path / "r.xml").getroot()) == len(found["scenarios"])
     assert f"PASSED: all {len(found['scenarios'])}" in (tmp_path / "r.html").read_text()
+    assert (found["whole_suite"], found["only"], found["not_run"]) == (True, None, 0)
+    assert ElementTree.parse(tmp_path / "r.xml").getroot().get("name") == "orcpilot"
 
 
 @pytest.mark.parametrize("name", bundled_plants())
@@ -71,7 +74,8 @@ def test_an_exported_scenario_passes_in_real_time_too(run, tmp_path):
     run("--only", "controller frozen, in warming_up", "--export", "suite")
     (path,) = (tmp_path / "suite").iterdir()
     path.write_text(path.read_text().replace("start_in_s = 24.0", "start_in_s = 2.0"))
-    for more in ((), ("--hil",)):
+    plant = patient_plant(tmp_path / "plant.toml", watchdog_s=3.0)  # which the 4 s freeze outlasts
+    for more in ((), ("--hil", "--plant", plant)):
         status, found = run(path, "--trace", "t.csv", *more)
         (result,) = found["scenarios"]
         assert (status, result["failures"]) == (0, [])

@@ -18,11 +18,13 @@ from orcpilot.commissioning.shadow_record import ShadowRecord
 from orcpilot.io.commands import parse_command
 from orcpilot.plant.files import bundled_plants, load_plant
 from orcpilot.plant.io_map.wiring import Wiring
+from orcpilot.plant.model import Control
 from orcpilot.plant.signals import EXTRA_INPUTS, MEASURED, Outputs
 from orcpilot.storage.trip_records import read_record, records_in
 from orcpilot.study.replay import replay
 from tests.rigs import ROOT
 from tests.rigs.modbus import DRIVE, METER, RACK, Devices, bundled_io, until
+from tests.rigs.patience import PATIENCE_S, patient_plant
 
 PLANT = load_plant("screw-50kw")
 REAL = ROOT / "examples/real-devices.toml"
@@ -44,7 +46,8 @@ def wired(port, **inputs):
     for name, keys in inputs.items():
         merged = table["input"][name] | keys
         table["input"][name] = {key: each for key, each in merged.items() if each is not None}
-    return PLANT.model_copy(update={"io": Wiring.model_validate(table).at("127.0.0.1", port)})
+    wiring = Wiring.model_validate(table).at("127.0.0.1", port)
+    return PLANT.model_copy(update={"io": wiring, "control": Control(stale_s=8, watchdog_s=10)})
 
 
 def hints(registers=(), **inputs):
@@ -172,10 +175,11 @@ def test_users_text_stays_text_in_the_documents():
 def test_commissioning_the_simulated_plant(
     spawn, mosquitto, mqtt_operator, run_program, wait_until, free_port, tmp_path
 ):
-    sim = spawn("orcpilot", "sim", "screw-50kw", "--modbus-port", 0)
-    modbus = wait_until(lambda: re.search(r"127\.0\.0\.1:\d+", sim.output()), "sim", 180)[0]
+    plant = patient_plant(tmp_path / "plant.toml")
+    sim = spawn("orcpilot", "sim", plant, "--modbus-port", 0)
+    modbus = wait_until(lambda: re.search(r"127\.0\.0\.1:\d+", sim.output()), "sim")[0]
     probed = json.loads(
-        run_program("orcpilot", "probe", "screw-50kw", "--modbus", modbus, "--json").stdout
+        run_program("orcpilot", "probe", plant, "--modbus", modbus, "--json").stdout
     )
     assert probed["ok"] and probed["hints"] == []
     supply = probed["signals"]["hot_in_c"]
@@ -183,9 +187,9 @@ def test_commissioning_the_simulated_plant(
     assert supply["value"] == pytest.approx(104.2, abs=1)
 
     operator, broker = mqtt_operator(mosquitto.port), ("--broker", mosquitto.address)
-    shadow = spawn("orcpilot", "shadow", "screw-50kw", tmp_path / "s.csv", "--modbus", modbus)
+    shadow = spawn("orcpilot", "shadow", plant, tmp_path / "s.csv", "--modbus", modbus)
     flags = ("--modbus", modbus, *broker, "--http-port", free_port(), "--data-dir", tmp_path)
-    controller = spawn("orcpilot", "run", "screw-50kw", *flags)
+    controller = spawn("orcpilot", "run", plant, *flags)
     operator.hear("state", lambda state: not state["start_blockers"])
     wait_until(lambda: "would start" in shadow.output(), "the shadow's advice")
     asked = run_program("orcpilot", "ctl", *broker, "maintain", "output=cooling_run", "for_s=200")
@@ -196,7 +200,7 @@ def test_commissioning_the_simulated_plant(
     operator.hear("state", lambda state: "ended" in (state["maintenance"] or ""))
     for process in (shadow, controller):
         process.send_signal(signal.SIGTERM)
-        assert process.wait(30) == 0
+        assert process.wait(PATIENCE_S) == 0
     assert "maintenance: the test of cooling_run ended" in controller.output()
 
     again = replay(read_record(records_in(tmp_path)[0]))

@@ -139,7 +139,5 @@ class AnyWorld(RuleBasedStateMachine):
         self.bench.run(duration_s)
 
 
-AnyWorld.TestCase.settings = settings(
-    max_examples=100, stateful_step_count=30, deadline=None, derandomize=True
-)
+AnyWorld.TestCase.settings = settings(max_examples=100, stateful_step_count=30)
 TestAnyWorld = AnyWorld.TestCase

@@ -27,6 +27,7 @@ from orcpilot.storage.data_dir import locked
 from orcpilot.thermo.cache import cache_dir
 from orcpilot.thermo.media import media_for
 from tests.rigs import ROOT
+from tests.rigs.patience import PATIENCE_S
 
 CHECKOUT = ROOT
 DEPLOY = CHECKOUT / "deploy"
@@ -181,11 +182,11 @@ def test_the_broker_needs_a_login_and_holds_to_its_acl(
     controller.subscribe(topic)
     controller.loop_start()
     try:
-        assert heard.get(timeout=30) == "subscribed"
+        assert heard.get(timeout=PATIENCE_S) == "subscribed"
         assert publish("start") != 0
         publish("start", "-u", "viewer", "-P", "word")
         assert publish("stop", "-u", "operator", "-P", "word") == 0
-        assert heard.get(timeout=30) == b"stop"
+        assert heard.get(timeout=PATIENCE_S) == b"stop"
     finally:
         controller.loop_stop()
 

@@ -90,7 +90,7 @@ documents = st.builds(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(max_examples=200)
 @given(st.binary() | documents)
 def test_any_payload_gets_an_answer_that_is_safe_to_log(message):
     parsed = parse(message)

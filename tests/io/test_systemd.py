@@ -49,9 +49,14 @@ def test_only_completed_scans_feed_the_watchdog(heard, tmp_path):
         first, second, *_ = heard()
         assert first == ["READY=1", "WATCHDOG=1", "STATUS=running"]
         assert second == first[1:]
-        mended = asyncio.Event()
-        rig.fresh = lambda _: mended.wait()  # the scan hangs, yet the event loop lives
-        await asyncio.sleep(0.1)
+        hung, mended = asyncio.Event(), asyncio.Event()
+
+        async def hang(_timeout_s):  # the scan hangs, yet the event loop lives
+            hung.set()
+            await mended.wait()
+
+        rig.fresh = hang
+        await hung.wait()
         heard()
         await asyncio.sleep(0.2)
         assert heard() == []

@@ -115,7 +115,7 @@ SLOW_RACK = {"kind": "rtu", "path": "/dev/ttyUSB1", "baud": 19200, "parity": "ev
     [
         ({f"{DRIVE}.profile": "abb-acs58"}, "did you mean abb-acs580?"),
         ({f"{DRIVE}.profile": "absent.toml"}, "absent.toml: cannot be read"),
-        ({f"{DRIVE}.settings": None}, "add settings.full_scale_hz: the drive's parameter 46.02"),
+        ({f"{DRIVE}.settings": None}, "add settings.full_scale_hz: the VFD's parameter 46.02"),
         ({f"{DRIVE}.settings.full_scale": 60}, "did you mean full_scale_hz?"),
         ({f"{DRIVE}.settings.full_scale_hz": 50}, "ratings.pump_max_hz needs pump_ref_hz to reach"),
         ({f"{DRIVE}.settings.full_scale_hz": 0}, "settings.full_scale_hz; make that above 0"),

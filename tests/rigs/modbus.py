@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.model import Control
+from tests.rigs.patience import PATIENCE_S
 
 RACK, DRIVE, METER = 1, 2, 3
 
@@ -27,7 +28,7 @@ def plant_at(port, io=None, **control):
 
 
 async def until(condition, each_time=lambda: None):
-    deadline_s = time.monotonic() + 20
+    deadline_s = time.monotonic() + PATIENCE_S
     while not condition():
         assert time.monotonic() < deadline_s, "timed out"
         each_time()

@@ -6,13 +6,13 @@ import signal
 import socket
 import sys
 
-COMPILING_S = 180  # only when the simulator's cache is cold
-STARTING_S = 240
+from tests.rigs.patience import PATIENCE_S, patient_plant
+
 TOPIC = "orc/screw-50kw/command"
 
 
 def test_start_and_stop_through_mosquitto(
-    free_port, spawn, mosquitto, mqtt_operator, run_program, wait_until
+    free_port, spawn, mosquitto, mqtt_operator, run_program, wait_until, tmp_path
 ):
     def publish(word):
         sent = run_program(
@@ -23,19 +23,20 @@ def test_start_and_stop_through_mosquitto(
 
     def reach(wanted):
         ends = (wanted, "tripped")
-        state = operator.hear("state", lambda state: state["state"] in ends, STARTING_S)
+        state = operator.hear("state", lambda state: state["state"] in ends)
         assert (state["state"], state["first_trip"]) == (wanted, None)
 
     def speed_rpm():
         register = ("-a", 1, "-t", 3, "-0", "-r", 10)
-        polled = run_program("mbpoll", "-1", "-p", port, *register, "127.0.0.1")
+        polled = run_program("mbpoll", "-1", "-o", 10, "-p", port, *register, "127.0.0.1")
         return 0.2 * int(re.search(r"\[10\]:\s+(\d+)", polled.stdout)[1])
 
-    sim = spawn("orcpilot", "sim", "screw-50kw", "--modbus-port", 0)
-    port = wait_until(lambda: re.search(r"0\.0\.1:(\d+)", sim.output()), "sim", COMPILING_S)[1]
+    plant = patient_plant(tmp_path / "plant.toml")
+    sim = spawn("orcpilot", "sim", plant, "--modbus-port", 0)
+    port = wait_until(lambda: re.search(r"0\.0\.1:(\d+)", sim.output()), "sim")[1]
     operator = mqtt_operator(mosquitto.port)
     addresses = ("--modbus", f"127.0.0.1:{port}", "--broker", mosquitto.address)
-    controller = spawn("orcpilot", "run", "screw-50kw", *addresses, "--http-port", free_port())
+    controller = spawn("orcpilot", "run", plant, *addresses, "--http-port", free_port())
     operator.hear("state", lambda state: not state["start_blockers"])
 
     publish("start")
@@ -49,7 +50,7 @@ def test_start_and_stop_through_mosquitto(
     assert speed_rpm() < 1750
 
     controller.send_signal(signal.SIGTERM)
-    assert controller.wait(30) == 0
+    assert controller.wait(PATIENCE_S) == 0
     operator.hear("online", "offline".__eq__)
     assert controller.output().endswith("safe outputs written\n")
     assert "command: start: started" in controller.output()
@@ -73,7 +74,7 @@ def test_run_needs_no_sim_extra_and_leaves_a_will(
         modbus = f"127.0.0.1:{mute_devices.getsockname()[1]}"
         flags = ("--id", "north", "--modbus", modbus, "--broker", mosquitto.address)
         controller = spawn(*python, "run", "screw-50kw", *flags, "--http-port", free_port())
-        assert operator.hear("online", timeout_s=COMPILING_S) == "online"
+        assert operator.hear("online") == "online"
         assert operator.hear("telemetry")["speed_rpm"] is None
         assert operator.ask("start")["ok"] is False
         controller.kill()
@@ -86,20 +87,20 @@ def test_the_demo_generates_takes_commands_and_ends(spawn, run_program, wait_unt
         demo = spawn(
             "orcpilot", "demo", *(f"--{x}-port={taken}" for x in ("modbus", "mqtt", "http"))
         )
-        hint = wait_until(lambda: re.search(r"--broker (\S+)", demo.output()), "demo", COMPILING_S)
+        hint = wait_until(lambda: re.search(r"--broker (\S+)", demo.output()), "demo")
     wait_until(lambda: "fast-forward" in demo.output(), "the warm-up")
     # A stall far longer than a reading may age, as on an overloaded machine.
     demo.send_signal(signal.SIGSTOP)
     run_program("sleep", 1.5)
     demo.send_signal(signal.SIGCONT)
     generating = r"(loading|running), net [1-9]|tripped"
-    wait_until(lambda: re.search(generating, demo.output()), "power", STARTING_S)
+    wait_until(lambda: re.search(generating, demo.output()), "power")
     status = json.loads(
         run_program("orcpilot", "ctl", "--broker", hint[1], "--json", "status").stdout
     )
     assert status["first_trip"] is None
     assert status["telemetry"]["net_kw"] > 0
     demo.send_signal(signal.SIGINT)
-    assert demo.wait(30) == 0
+    assert demo.wait(PATIENCE_S) == 0
     assert "SIMULATED" in demo.output()
     assert "Traceback" not in demo.output()

@@ -9,6 +9,7 @@ from orcpilot.controller.messages import Command, Reply, ScanResult, Snapshot
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import SAFE, Outputs, Readings
 from orcpilot.service.runtime import Service
+from tests.rigs.patience import PATIENCE_S
 
 ON_GRID = Outputs(pump_run=True, open_inlet=True, close_contactor=True)
 
@@ -62,7 +63,7 @@ class Rig:
 
     async def scans(self, count=2):
         wanted = self.service.command_queue.timing.scans + count
-        async with asyncio.timeout(30):
+        async with asyncio.timeout(PATIENCE_S):
             while self.service.command_queue.timing.scans < wanted:  # noqa: ASYNC110
                 await asyncio.sleep(0.005)
 
@@ -73,7 +74,7 @@ class Rig:
             self.task = asyncio.create_task(self.service.run())
             await self.scans()
             await script()
-            return await asyncio.wait_for(self.task, 30)
+            return await asyncio.wait_for(self.task, PATIENCE_S)
 
         try:
             return asyncio.run(both())

@@ -38,12 +38,7 @@ DEAD_HEADED = Outputs(True, 60.0, 0.0, close_bypass=True, reset_drive=True, rese
 HEATED = DEAD_HEADED._replace(hot_valve_ref_pct=100.0)
 
 
-@settings(
-    max_examples=int(os.environ.get("ORCPILOT_TEST_EXAMPLES", "40")),
-    derandomize=True,
-    deadline=None,
-    database=None,
-)
+@settings(max_examples=int(os.environ.get("ORCPILOT_TEST_EXAMPLES", "40")))
 @given(st.sampled_from(["warm", "cold"]), CONDITIONS, MISMATCH, MOVES)
 @example("cold", DESIGN, {}, [(DESIGN, DEAD_HEADED, (), 120), (DESIGN, HEATED, (), 120)])
 @example("cold", DESIGN, {}, [(DESIGN, Outputs(close_contactor=True, open_inlet=True), (), 90)])
@@ -51,7 +46,7 @@ def test_nothing_makes_it_unphysical(start, first, mismatch, moves):
     abuse(PLANT, start, first, mismatch, moves)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15)
 @given(st.sampled_from(["warm", "cold"]), CONDITIONS, MISMATCH, MOVES)
 @pytest.mark.parametrize("name", ["regenerative-15kw", "brine-pentane", "solar-1kw"])
 def test_nor_any_other_plant(name, start, first, mismatch, moves):

@@ -1,6 +1,5 @@
 """Each profile against its emulator, and the emulators against masters that get it wrong."""
 
-import asyncio
 import math
 
 import pytest
@@ -22,6 +21,7 @@ from orcpilot.study.replay import replay
 from orcpilot.thermo.media import media_for
 from tests.rigs.devices import DRIVES, RUNNING, Bench, Terminals, plant_with
 from tests.rigs.modbus import until
+from tests.rigs.patience import PATIENCE_S, run
 
 ABB, DANFOSS, ALTIVAR = DRIVES
 MOXA = "moxa"
@@ -288,7 +288,7 @@ def test_each_drive_runs_over_real_modbus(name):
                 assert field.readings().values == pytest.approx(terminals.values, abs=0.6)
             assert not any(terminals.outputs)
 
-    asyncio.run(main())
+    run(main())
 
 
 @pytest.mark.parametrize("name", PLANTS)
@@ -327,7 +327,7 @@ def recorded(plant, folder):
             return result
 
     def replayed():
-        recorder.close(timeout_s=60)
+        recorder.close(timeout_s=PATIENCE_S)
         return replay(read_record(*records_in(folder)))
 
     loop.controller = Recorded()

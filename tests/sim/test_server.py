@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import time
 from contextlib import asynccontextmanager
 
 import pytest
@@ -14,6 +13,7 @@ from orcpilot.plant.errors import InputError
 from orcpilot.plant.signals import ANALOG, DIGITAL, MEASURED, SAFE, Quality
 from orcpilot.sim.emulators.server import serve
 from tests.rigs.modbus import bundled_io, plant_at, until
+from tests.rigs.patience import loop_time, run
 
 
 class StillPlant:
@@ -65,7 +65,7 @@ def test_every_signal_and_output_crosses_the_bus(io):
         plant = StillPlant()
         async with (
             serve(plant, plant_at(0, io), "127.0.0.1", 0) as port,
-            Field(plant_at(port, io, stale_s=60.0), time.monotonic) as field,
+            Field(plant_at(port, io, stale_s=60.0), loop_time) as field,
         ):
             await until(lambda: len(field.readings().values) == len(MEASURED))
             assert field.readings().values == pytest.approx(plant.values, abs=0.11)
@@ -75,7 +75,7 @@ def test_every_signal_and_output_crosses_the_bus(io):
                 assert await field.flush(20)
                 assert plant.outputs == pytest.approx(outputs)
 
-    asyncio.run(main())
+    run(main())
 
 
 @pytest.mark.parametrize(
@@ -92,12 +92,12 @@ def test_a_bad_instrument_arrives_as_bad(names, value, quality):
         plant.values |= dict.fromkeys(names, value)
         async with (
             serve(plant, plant_at(0), "127.0.0.1", 0) as port,
-            Field(plant_at(port), time.monotonic) as field,
+            Field(plant_at(port), loop_time) as field,
         ):
             await until(lambda: len(field.readings().values) == len(MEASURED))
             assert field.readings().faults == dict.fromkeys(names, quality)
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_strict_device_refuses_and_only_good_writes_reach_the_plant():
@@ -124,7 +124,7 @@ def test_a_strict_device_refuses_and_only_good_writes_reach_the_plant():
             plant.outputs = SAFE  # as when a watchdog expires
             assert (await client.read_holding_registers(1, device_id=2)).registers == [0]
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_lost_bus_is_silent_and_delivers_nothing_afterwards():
@@ -137,7 +137,7 @@ def test_a_lost_bus_is_silent_and_delivers_nothing_afterwards():
             assert (await client.read_holding_registers(0)).registers == [0]
             assert plant.written == []
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_mbpoll_reads_the_documented_registers(run_program):
@@ -150,7 +150,7 @@ def test_mbpoll_reads_the_documented_registers(run_program):
                 result = await asyncio.to_thread(run_program, *command.split())
                 assert result.stdout.split()[-2:] == ["[0]:", shown]
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_port_in_use_is_a_clear_error():
@@ -160,4 +160,4 @@ def test_a_port_in_use_is_a_clear_error():
                 async with serve(StillPlant(), plant_at(0), "127.0.0.1", port):
                     pass
 
-    asyncio.run(main())
+    run(main())

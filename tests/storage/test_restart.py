@@ -16,6 +16,7 @@ from orcpilot.storage import saved_state
 from orcpilot.storage.data_dir import InUseError, locked
 from orcpilot.storage.saved_state import FILES, SavedState
 from tests.rigs.bench import PLANT, Bench
+from tests.rigs.patience import PATIENCE_S, patient_plant
 
 RESUMING = PLANT.model_copy(update={"sequence": PLANT.sequence.model_copy(update={"resume": True})})
 KEPT = Memory((("overspeed", "too fast, at 90 °C"),), False, 30.0, None, Counters(12.5, 13.5, 1, 2))
@@ -99,7 +100,7 @@ def save(folder, memory):
     saved = SavedState(folder)
     found = saved.open()
     saved.keep(memory)
-    saved.close()
+    saved.close(PATIENCE_S)
     return found
 
 
@@ -144,18 +145,23 @@ def test_a_disk_that_cannot_be_written_is_reported_and_never_resumes(tmp_path, m
     saved = SavedState(tmp_path)
     assert not saved.open().started
     assert "Read-only" in saved.failure and "cannot save" in caplog.text
-    saved.close()
+    saved.close(PATIENCE_S)
 
 
-def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(live, wait_until):
+def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(
+    live, wait_until, tmp_path
+):
     """And all the while, with a broker that accepts and never answers."""
-    first = live.start()
+    # A warm-up that outlasts the test, however slowly that goes.
+    endless = {"dry_s": 3000, "warm_up_timeout_s": 7200}
+    first = live.start(patient_plant(tmp_path / "plant.toml", sequence=endless))
+    wait_until(lambda: not live.now()["start_blockers"], "the start permissives")
     assert live.command("start")["ok"]
     wait_until(lambda: live.now()["state"] == "warming_up", "the warm-up")
 
     year = time.gmtime().tm_year
     rival = live.launch()
-    assert rival.wait(30) == 1 and "already using" in rival.output()
+    assert rival.wait(PATIENCE_S) == 1 and "already using" in rival.output()
     assert live.command("set", power_limit_kw=30, for_s=900)["ok"]
     for jump, sign in (("ahead", 1), ("back", -1)):
         (live.folder / jump).touch()
@@ -168,8 +174,7 @@ def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(li
     # Every write to any file now fails: the state, the history and the log.
     prlimit(first.pid, RLIMIT_FSIZE, (0, RLIM_INFINITY))
     wait_until(lambda: "storage_fault" in str(live.now()["alarms"]), "the disk to fill")
-    assert live.now()["state"] in ("warming_up", "running_up", "synchronising", "loading")
-    assert live.now()["first_trip"] is None
+    assert (live.now()["state"], live.now()["first_trip"]) == ("warming_up", None)
     assert live.command("emergency_stop")["ok"]
     prlimit(first.pid, RLIMIT_FSIZE, (RLIM_INFINITY, RLIM_INFINITY))
     wait_until(lambda: any("emergency" in (live.folder / n).read_text() for n in FILES), "a save")
@@ -177,4 +182,5 @@ def test_the_real_service_through_a_kill_a_rival_a_clock_jump_and_a_full_disk(li
     first.wait()
     live.start()
     assert (live.now()["first_trip"], live.now()["starts"]) == ("emergency_stop", 1)
+    wait_until(lambda: "imported:" in live.process.output(), "its list of imports")
     assert "imported: []" in live.process.output()

@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import struct
-import time
 from collections import Counter
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
@@ -15,6 +14,7 @@ from orcpilot.plant.signals import SAFE
 from orcpilot.sim.emulators.server import SerialLine, emulators_for, serve
 from tests.rigs.devices import RUNNING, Terminals, plant_with
 from tests.rigs.modbus import until
+from tests.rigs.patience import loop_time, run
 
 DRIVE, METER = 1, 2
 
@@ -109,12 +109,12 @@ def test_a_drive_and_a_meter_share_a_line(tmp_path, kind, drive):
             async with Field(plant, lambda: terminals.time_s) as field:
                 await until(lambda: terminals.outputs.pump_run, lambda: scan(RUNNING))
                 assert terminals.outputs.pump_ref_hz == pytest.approx(40, abs=0.01)
-                await until(lambda: "gross_kw" in field.readings().values)
+                await until(lambda: field.readings().values.keys() == terminals.values.keys())
                 assert field.readings().values == pytest.approx(terminals.values, abs=0.6)
                 await until(lambda: not terminals.outputs.pump_run, lambda: scan(SAFE))
             assert set(tapped.asked(METER)) == {frames.rtu_frame(METER, b"\x04\x00\x34\x00\x02")}
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_reply_takes_the_lines_time_and_mbpoll_agrees(tmp_path, run_program):
@@ -134,7 +134,7 @@ def test_a_reply_takes_the_lines_time_and_mbpoll_agrees(tmp_path, run_program):
             result = await asyncio.to_thread(run_program, *command.split())
             assert result.stdout.split()[-2:] == ["[52]:", "-50000"]
 
-    asyncio.run(main())
+    run(main())
 
 
 @pytest.mark.parametrize("kind", ["rtu", "gateway"])
@@ -144,18 +144,18 @@ def test_a_dead_device_backs_off_and_the_other_is_served(tmp_path, kind, caplog)
             asked_s = []
 
             async def dead(_request, _reply):
-                asked_s.append(time.monotonic())
+                asked_s.append(loop_time())
                 return b""
 
             tapped.tamper[METER] = dead
-            await until(lambda: len(asked_s) == 3 and "pump_hz" in field.readings().values)
+            await until(lambda: len(asked_s) >= 3 and "pump_hz" in field.readings().values)
             del tapped.tamper[METER]
             await until(lambda: "gross_kw" in field.readings().values)
             assert asked_s[2] - asked_s[1] >= 0.4
             units = [frame[0] for frame in tapped.heard]
             assert DRIVE in units[units.index(METER) :] and Counter(units)[DRIVE] > 5
 
-    asyncio.run(main())
+    run(main())
     assert caplog.text.count("Modbus device meter") == 1
 
 
@@ -186,7 +186,7 @@ def test_a_late_reply_is_never_taken_for_the_next_answer(tmp_path, kind):
                     break
             assert answer.words == [1]  # and not the 10 of the other register
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_device_that_ignores_the_echo_is_asked_again_in_the_end(tmp_path, monkeypatch):
@@ -201,7 +201,7 @@ def test_a_device_that_ignores_the_echo_is_asked_again_in_the_end(tmp_path, monk
             tapped.tamper[METER] = deaf
             await until(lambda: "gross_kw" in field.readings().values)
 
-    asyncio.run(main())
+    run(main())
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,7 @@ def test_a_spoilt_reply_is_no_reading(tmp_path, spoil, words):
             tapped.tamper[DRIVE] = tamper
             assert words in (await prober.read("drive", "holding", 3202, 1)).error
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_an_unplugged_adapter_recovers_and_delivers_no_old_outputs(tmp_path, caplog):
@@ -229,7 +229,7 @@ def test_an_unplugged_adapter_recovers_and_delivers_no_old_outputs(tmp_path, cap
             rig(tmp_path) as (plant, terminals, tapped),
             Field(plant, lambda: terminals.time_s) as field,
         ):
-            await until(lambda: "gross_kw" in field.readings().values)
+            await until(lambda: {"gross_kw", "pump_hz"} <= field.readings().values.keys())
             await tapped.plug.aclose()
             field.write(RUNNING)
             await until(lambda: str(tmp_path) in caplog.text)
@@ -238,20 +238,20 @@ def test_an_unplugged_adapter_recovers_and_delivers_no_old_outputs(tmp_path, cap
             tapped.heard.clear()
             async with tapped.plugged_in(tmp_path / "port"):
                 await until(lambda: field.readings().values["gross_kw"] == 12.5)
-                await until(lambda: field.readings().taken_s["pump_hz"] == terminals.time_s)
+                await until(lambda: field.readings().taken_s.get("pump_hz") == terminals.time_s)
             references = {
                 frame[4:6] for frame in tapped.asked(DRIVE) if frame[1:4] == b"\x06\x21\x36"
             }
             assert references == {b"\0\0"}
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_read_only_field_arms_nothing_on_any_bus(tmp_path):
     async def main():
         async with (
             rig(tmp_path) as (plant, terminals, tapped),
-            Field(plant, time.monotonic, read_only=True) as field,
+            Field(plant, loop_time, read_only=True) as field,
         ):
             wanted = len(plant.io.input)
             await until(
@@ -262,4 +262,4 @@ def test_a_read_only_field_arms_nothing_on_any_bus(tmp_path):
             async with Prober(plant) as prober:
                 assert (await prober.read("rack", "holding", 0x1006, 1)).words == [0]
 
-    asyncio.run(main())
+    run(main())

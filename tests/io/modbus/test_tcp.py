@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import time
 from contextlib import asynccontextmanager
 
 import pytest
@@ -12,6 +11,7 @@ from orcpilot.io.modbus import Field
 from orcpilot.io.modbus.probe import Prober
 from orcpilot.plant.signals import MEASURED, SAFE, Quality
 from tests.rigs.modbus import DRIVE, METER, RACK, Devices, bundled_io, plant_at, until
+from tests.rigs.patience import loop_time, run
 
 RUNNING = SAFE._replace(open_inlet=True, pump_run=True, pump_ref_hz=40.0)
 
@@ -26,7 +26,7 @@ class Clock:
 
 
 @asynccontextmanager
-async def rig(clock=time.monotonic, tamper=None, timeout_s=10.0, **control):
+async def rig(clock=loop_time, tamper=None, timeout_s=10.0, **control):
     devices, io = Devices(), bundled_io()
     devices.tamper.update(tamper or {})
     io["device"]["rack"]["timeout_s"] = timeout_s
@@ -56,7 +56,7 @@ def test_safe_outputs_come_first_and_last():
         await until(lambda: devices.writes(RACK)[-1] == devices.writes(DRIVE)[-1] == [0, 0])
         assert devices.writes(METER) == []
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_fresh_brings_this_scans_readings_in_one_request():
@@ -73,7 +73,7 @@ def test_fresh_brings_this_scans_readings_in_one_request():
                     assert (values["speed_rpm"], faults) == (pytest.approx(raw / 5), {})
             assert set(devices.reads(RACK)) == {(0, 13)}
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_only_a_scan_refreshes_outputs():
@@ -90,7 +90,7 @@ def test_only_a_scan_refreshes_outputs():
             field.write(RUNNING)
             await until(lambda: devices.writes(RACK) == [[0, 0], [1, 0], [1, 0]])
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_dead_device_holds_up_nothing():
@@ -104,7 +104,7 @@ def test_a_dead_device_holds_up_nothing():
             assert "speed_rpm" not in field.readings().values
             assert not await field.flush(0.05)
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_slow_device_is_waited_for_once_and_gets_only_the_latest_outputs():
@@ -128,7 +128,7 @@ def test_a_slow_device_is_waited_for_once_and_gets_only_the_latest_outputs():
             assert await field.flush(20)
             assert devices.writes(RACK) == [[0, 0], [8, 0]]
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_outputs_that_change_on_every_scan_do_not_starve_reads():
@@ -145,7 +145,7 @@ def test_outputs_that_change_on_every_scan_do_not_starve_reads():
             )
             assert len(devices.writes(DRIVE)) > 3
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_late_reply_is_never_used():
@@ -171,7 +171,7 @@ def test_a_late_reply_is_never_used():
             await until(lambda: len(devices.reads(RACK)) > reads + 2, look)
             assert seen - {0} == {"sent", 1800}
 
-    asyncio.run(main())
+    run(main())
 
 
 @pytest.mark.parametrize("refused", [4, 16])
@@ -193,7 +193,7 @@ def test_exceptions_let_readings_go_stale_and_are_logged_once(refused, caplog):
             assert field.readings().taken_s["speed_rpm"] == 5
             assert len({r[0] for r in devices.requests if r[1] == RACK}) == 1
 
-    asyncio.run(main())
+    run(main())
     (warning,) = warnings(caplog)
     assert "rack" in warning and "exception 2: it has no such address" in warning
 
@@ -214,7 +214,7 @@ def test_a_garbled_reply_is_no_reading(garbled, caplog):
             devices.tamper.clear()
             await until(lambda: "hot_in_c" in field.readings().values)
 
-    asyncio.run(main())
+    run(main())
     assert len(warnings(caplog)) == 1
 
 
@@ -229,7 +229,7 @@ def test_a_link_recovers_and_delivers_no_old_outputs(age_s, writes, free_port, c
                 await until(lambda: len(field.readings().values) == len(MEASURED))
             field.write(RUNNING)
             await until(lambda: len(warnings(caplog)) == 3)
-            await asyncio.sleep(0.6)  # several more attempts
+            await asyncio.sleep(0.6)  # several more attempts, as they go by the loop's clock
             clock.now_s += age_s
             async with devices.listening(port):
                 await until(lambda: devices.reads(RACK))
@@ -239,19 +239,19 @@ def test_a_link_recovers_and_delivers_no_old_outputs(age_s, writes, free_port, c
                 clock.now_s += 3
                 await until(lambda: caplog.text.count("is answering again") == 3)
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_device_that_is_absent_at_launch_is_picked_up(free_port, caplog):
     async def main():
         port = free_port()
-        async with Field(plant_at(port), time.monotonic) as field:
+        async with Field(plant_at(port), loop_time) as field:
             await until(lambda: caplog.text.count("cannot connect") == 3)
             assert field.readings() == ({}, {}, {}, ())
             async with Devices().listening(port):
                 await until(lambda: len(field.readings().values) == len(MEASURED))
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_read_only_field_sends_no_write():
@@ -259,13 +259,13 @@ def test_a_read_only_field_sends_no_write():
         devices = Devices()
         async with (
             devices.listening() as port,
-            Field(plant_at(port), time.monotonic, read_only=True) as field,
+            Field(plant_at(port), loop_time, read_only=True) as field,
         ):
             await until(lambda: len(devices.reads(DRIVE)) > 3, lambda: field.write(RUNNING))
             assert len(field.readings().values) == len(MEASURED)
         assert {request[2] for request in devices.requests} == {4}
 
-    asyncio.run(main())
+    run(main())
 
 
 def test_a_probe_gives_raw_words_values_and_errors():
@@ -283,4 +283,4 @@ def test_a_probe_gives_raw_words_values_and_errors():
         assert len(devices.reads(DRIVE)) == 1
         assert {request[2] for request in devices.requests} == {4}
 
-    asyncio.run(main())
+    run(main())

@@ -6,7 +6,7 @@ import math
 import socket
 import threading
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -15,6 +15,7 @@ from orcpilot.io.mqtt.link import MqttLink
 from orcpilot.plant.site import Mqtt
 from orcpilot.safety.alarms import Alarm
 from orcpilot.service.command_queue import CommandQueue
+from tests.rigs.patience import PATIENCE_S
 
 
 class StandIn:
@@ -61,10 +62,12 @@ def connect(mosquitto, mqtt_operator):
 
 
 def test_what_is_published(connect, mosquitto, mqtt_operator):
+    began = datetime.now(UTC).replace(microsecond=0)  # the message may round its time down
     scan, operator = connect()
     state = operator.hear("state")
     assert (state["state"], state["first_trip"], state["start_blockers"]) == ("running", None, [])
-    assert 60 <= (datetime.now(UTC) - datetime.fromisoformat(state["since"])).total_seconds() < 90
+    sent = datetime.fromisoformat(state["since"]) + timedelta(seconds=60)
+    assert began <= sent <= datetime.now(UTC)
     telemetry = operator.hear("telemetry")
     assert (telemetry["net_kw"], telemetry["contactor_closed"]) == (46.12, 1)
     assert telemetry["superheat_k"] is telemetry["hot_in_c"] is None
@@ -96,7 +99,7 @@ def test_only_good_commands_reach_the_scan(connect):
 
 @pytest.mark.parametrize("name", ["start", "stop"])
 def test_a_stored_command_is_refused(name, connect, mosquitto, mqtt_operator):
-    mqtt_operator(mosquitto.port).send(name, retain=True, qos=1).wait_for_publish(30)
+    mqtt_operator(mosquitto.port).send(name, retain=True, qos=1).wait_for_publish(PATIENCE_S)
     scan, operator = connect()
     assert "retained" in operator.hear("reply")["reason"]
     assert scan.commands == []

@@ -12,9 +12,8 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from orcpilot.plant.files import plant_document
-from orcpilot.plant.rewrite import rewritten
 from tests.rigs import ROOT
+from tests.rigs.patience import PATIENCE_S, patient_plant
 
 ACL = ROOT / "deploy/mosquitto/acl"
 PASSWORD = "never in a log"
@@ -61,10 +60,7 @@ def site(tmp_path, spawn, run_program, free_port, wait_until, monkeypatch):
         def plant(self, user, **more):
             files = {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"}
             mqtt = {"port": port, "tls": True, "username": user, "password_file": "secret"}
-            changes = {"mqtt": mqtt | files | more}
-            path = tmp_path / f"{user}.toml"
-            path.write_text(rewritten(plant_document("screw-50kw").text, changes), encoding="utf-8")
-            return path
+            return patient_plant(tmp_path / f"{user}.toml", mqtt=mqtt | files | more)
 
         def listen(self, topic):
             heard, ready, client = queue.Queue(), queue.Queue(), Client(CallbackAPIVersion.VERSION2)
@@ -76,7 +72,7 @@ def site(tmp_path, spawn, run_program, free_port, wait_until, monkeypatch):
             client.subscribe(topic, 1)
             client.loop_start()
             clients.append(client)
-            ready.get(timeout=30)
+            ready.get(timeout=PATIENCE_S)
             return heard
 
     clients = []
@@ -93,10 +89,10 @@ def test_a_secured_site_through_an_outage(site, live, run_program, wait_until):
     site.start_broker()
     events, devices = site.listen("orc/screw-50kw/event"), site.listen("homeassistant/#")
     controller.send_signal(signal.SIGCONT)
-    told = [events.get(timeout=30) for _ in range(3)]
+    told = [events.get(timeout=PATIENCE_S) for _ in range(3)]
     assert [event["kind"] for event in told] == ["state", "command", "trip"]
 
-    device = devices.get(timeout=30)
+    device = devices.get(timeout=PATIENCE_S)
     assert device["availability_topic"] == "orc/screw-50kw/online"
     assert json.loads(device["components"]["stop"]["payload_press"])["command"] == "stop"
     status = run_program("orcpilot", "ctl", "--plant", site.plant("viewer"), "--json", "status")

@@ -13,19 +13,14 @@ from orcpilot.plant.errors import InputError
 from orcpilot.plant.files import plant_document
 from orcpilot.plant.rewrite import rewritten
 from orcpilot.plant.site import User, Web
+from tests.rigs.patience import PATIENCE_S, patient_plant
 
 MARKUP = '<img src=x onerror="document.title=1">'
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=1000 * PATIENCE_S)
 
 
 def signed(name, password):
     return {"Authorization": "Basic " + b64encode(f"{name}:{password}".encode()).decode()}
-
-
-def plant_file(folder, **changes):
-    path = folder / "plant.toml"
-    path.write_text(rewritten(plant_document("screw-50kw").text, changes), encoding="utf-8")
-    return path
 
 
 @pytest.fixture
@@ -33,8 +28,9 @@ def page():
     chromium = shutil.which("chromium")
     assert chromium, "chromium is not installed; `make test` installs it"
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+        browser = playwright.chromium.launch(executable_path=chromium, timeout=1000 * PATIENCE_S)
         page, errors = browser.new_page(viewport={"width": 375, "height": 740}), []
+        page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", errors.append)
         yield page
         browser.close()
@@ -65,7 +61,7 @@ def test_roles_origins_and_metrics(live, tmp_path, monkeypatch):
         {"name": "office", "role": "viewer", "password_env": "PAGE_SECRET"},
     ]
     live.headers, viewer = signed("shift", "operator pass"), signed("office", "viewer pass")
-    live.start(plant_file(tmp_path, web={"user": users}))
+    live.start(patient_plant(tmp_path / "plant.toml", web={"user": users}))
     start = {"command": "start"}
     assert live.ask("/api/live", **viewer)[0] == 200
     for headers, status in (
@@ -97,13 +93,15 @@ def test_an_operator_on_a_phone_from_start_to_trip_record(
     spawn, page, wait_until, tmp_path, run_program
 ):
     ports = (f"--{name}-port=0" for name in ("modbus", "mqtt", "http"))
-    demo = spawn("orcpilot", "demo", plant_file(tmp_path, title=MARKUP), *ports)
-    url = wait_until(lambda: re.search(r"page is at (\S+)", demo.output()), "the demo", 180)[1]
+    plant = tmp_path / "plant.toml"  # with its true time limits, as the demo's clock waits for it
+    plant.write_text(rewritten(plant_document("screw-50kw").text, {"title": MARKUP}), "utf-8")
+    demo = spawn("orcpilot", "demo", plant, *ports)
+    url = wait_until(lambda: re.search(r"HMI is at (\S+)", demo.output()), "the demo")[1]
     fetched = []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(url)
     expect(page.locator("#title")).to_have_text(MARKUP)
-    expect(page.locator("#state")).to_have_text("Loading")
+    expect(page.locator("#state")).to_have_text(re.compile("^(Loading|Running)$"))
     expect(page.locator("#diagram")).to_contain_text("On the grid")
     expect(page.locator("#cycle circle")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
