@@ -22,7 +22,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from orcpilot.plant.files import load_plant, plant_document
 from orcpilot.plant.rewrite import rewritten
-from orcpilot.service import CLOSING_S, EMERGENCY_BUDGET_S
+from orcpilot.service.runtime import CLOSING_S, EMERGENCY_BUDGET_S
 from orcpilot.storage.data_dir import locked
 from orcpilot.thermo.cache import cache_dir
 from orcpilot.thermo.media import media_for
