@@ -26,7 +26,7 @@ test-install: .venv/.dev test-tools
 	rm -rf build/wheels
 	PYTHON=$(BIN)/python deploy/wheels.sh build/wheels $$(uname -m) \
 		$$($(BIN)/python -c "import sysconfig; print(sysconfig.get_python_version())")
-	ORCPILOT_TEST_WHEELS=build/wheels $(BIN)/pytest -n 0 tests/test_deploy.py -k roll_back
+	ORCPILOT_TEST_WHEELS=build/wheels $(BIN)/pytest -n 0 tests/deploy/test_deploy.py -k roll_back
 
 # Minutes for each plant, so `make test` runs the whole suite for one and a part for the rest.
 acceptance: .venv/.demo

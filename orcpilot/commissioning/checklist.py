@@ -126,7 +126,7 @@ def _watchdogs(plant: Plant) -> Iterator[str]:
                 f"after ______ s (at most {within}), and stays off when the cable is back."
             )
     yield (
-        "Freeze the controller in a test, while another Modbus client keeps polling: "
+        "Freeze the controller in a test, with every other Modbus client of the site running: "
         f"`systemctl kill -s STOP orcpilot`. Each output falls within {within}, and systemd "
         "then restarts the controller."
     )

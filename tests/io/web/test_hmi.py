@@ -82,7 +82,7 @@ def test_roles_origins_and_metrics(live, tmp_path, monkeypatch):
 
     assert not live.command("set", power_limit_kw=500)["ok"]
     assert live.command("emergency_stop", by="someone else")["ok"]
-    assert "by shift on the page" in live.now()["alarms"][0]["cause"]
+    assert "by shift on the HMI" in live.now()["alarms"][0]["cause"]
     metrics = live.ask("/metrics", **viewer)[1]
     assert 'orcpilot_state{plant="screw-50kw",state="tripped"} 1.0' in metrics
     assert re.search(r'orcpilot_hot_in_c\{plant="screw-50kw"\} 10[34]', metrics)
