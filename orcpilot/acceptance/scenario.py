@@ -228,6 +228,9 @@ class Trial(NamedTuple):
     plant: Plant
     file: str | None = None
     tracks: tuple[Track, ...] = ()  # one for each series
+    # Up to here it is the same as its neighbours, and one of them judges that part.
+    shared_s: float = 0.0
+    unstoppable: str = ""  # why no software could pass it
 
     def first_conditions(self) -> dict[str, float]:
         return self.scenario.conditions.given() | {t.signal: t.at(0) for t in self.tracks}

@@ -60,7 +60,7 @@ def _described(sample: "Sample") -> dict[str, Any]:
         "where": place_of(sample.point),
         "raw": list(sample.words),
         "value": None if isinstance(value, str) else float(f"{value:.7g}"),
-        "unit": unit_of(sample.signal),
+        "unit": unit_of(sample.signal, sample.point),
         "quality": value.name.lower() if isinstance(value, str) else "good",
         "reply_ms": None if sample.reply_s is None else round(1000 * sample.reply_s, 1),
         "error": sample.error or None,

@@ -6,7 +6,7 @@ from math import isfinite
 
 from orcpilot.commissioning.io_list import MEANINGS, line_of, meaning_of, place_of, unit_of
 from orcpilot.controller.maintenance import TRIALS
-from orcpilot.io.own_inputs import rows_by_alarm
+from orcpilot.io.own_inputs import own_protections
 from orcpilot.plant.io_map.profile import CONTROL_KEYS
 from orcpilot.plant.model import Plant
 from orcpilot.plant.states import ALWAYS
@@ -192,7 +192,7 @@ def _watchdogs(plant: Plant) -> Iterator[str]:
 
 
 def _trips(plant: Plant) -> Iterator[str]:
-    own = rows_by_alarm(plant)
+    own = own_protections(plant)
     for row in protections(plant):
         # A row whose cause has no number has nothing to set.
         if row.trips and row.name not in own and re.search(r"\d", row.cause):
@@ -204,7 +204,7 @@ def _own_rows(plant: Plant) -> Iterator[str]:
         "Each limit agrees with the maker's. Prove each row at its sensor, with a calibrator or "
         "the device's test function. A row that is not armed at rest waits for the first run."
     )
-    for name, row in rows_by_alarm(plant).items():
+    for name, row in own_protections(plant).items():
         point, (low, high) = plant.io.input.get(row.signal), row.band
         if point and point.is_contact:
             passed = f"at {int(isfinite(high))}"

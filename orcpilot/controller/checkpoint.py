@@ -1,7 +1,8 @@
 """The controller's whole inner state as plain data, so that a recorded run can be resumed.
 
 Only what differs from a new controller is kept. That leaves out everything that came from the plant
-file, so a checkpoint can be restored under a changed one.
+file, so a checkpoint can be restored under a changed one. Restoring another release's checkpoint is
+a best effort: it may fail, and nothing but a replay may depend on it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,13 +14,12 @@ from orcpilot.plant.signals import Outputs, Quality
 from orcpilot.plant.states import State
 from orcpilot.safety.alarms import Alarm
 
-_PARTS = ("orcpilot.controller.", "orcpilot.fsm.", "orcpilot.safety.")
+_PARTS = ("orcpilot.controller.", "orcpilot.diagnosis.", "orcpilot.fsm.", "orcpilot.safety.")
 _KINDS: dict[str, Any] = {
     kind.__name__: kind for kind in (Alarm, Counters, Outputs, Quality, State)
 }
 # How the start of a path in an earlier release's checkpoint is spelt today.
 _RENAMED = {
-    "facts.cross._thermometer.": "image.cross._temperature.",
     "facts.": "image.",
     "_awaiting_drive": "resume._awaiting_drive",
     "_excused_until_s": "resume._excused_until_s",

@@ -174,5 +174,5 @@ class Maintenance:
             yield f"the evaporator is above {cool_c:.0f} °C and would flash the feed; let it cool"
         if output == "pump_ref_hz" and values["pump_hz"] > self._plant.ratings.pump_min_hz / 10:
             yield "the feed pump turns with no run command; check the VFD's start source"
-        if output == "pump_run" and image.suction_boils:
+        if output == "pump_run" and image.suction_boils(surely=True):
             yield "there is vapour at the feed pump, which would run dry; check the charge"

@@ -9,6 +9,7 @@
 from math import inf
 
 from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, TemperatureCheck
+from orcpilot.diagnosis.flooding import FloodCheck
 from orcpilot.diagnosis.frozen import Jitter
 from orcpilot.diagnosis.stuck import StuckTransmitter
 from orcpilot.plant.model import Plant
@@ -25,6 +26,7 @@ _MARGIN_K = 4.0  # of superheat, for each unit of severity
 _CONTRADICTION = 2.0
 _HOT = "expander_in_c reads higher than hot_in_c allows"
 _STUCK = "expander_in_c does not follow the feed pump and the hot supply"
+_FLOOD = "expander_in_kpa falls behind the feed pump, so expander_in_c may read too high"
 _POWER = "gross_kw does not fit expander_in_kpa and expander_out_kpa"
 
 
@@ -38,6 +40,7 @@ class Diagnosis:
     def __init__(self, plant: Plant) -> None:
         self._temperature, self._stuck = TemperatureCheck(plant), StuckTransmitter(plant)
         self._power, self._slip = PowerCheck(plant), SlipCheck(plant)
+        self._flood = FloodCheck()
         watched = [n for n in ANALOG + EXTRA_ANALOG if n in plant.io.input and n not in COMMANDED]
         self._jitter = {name: Jitter(rests_at_zero=not name.endswith("_c")) for name in watched}
         self._repeat_s = {name: longest_repeat_s(plant, name) for name in watched}
@@ -69,13 +72,16 @@ class Diagnosis:
             if severe_s > self._patience_s[doubt]:
                 contradictions.append(doubt)
         doubts = [doubt for doubt, severity in severities.items() if severity > 1]
+        running_hz = image.outputs.pump_ref_hz * (image.state is State.RUNNING)
+        self._flood.update(running_hz, image.values["expander_in_kpa"], step_s)
+        doubts += [_FLOOD] * (self._flood.margin_k > _MARGIN_K)
         findings = image.findings
         findings.doubt, findings.contradiction = "; ".join(doubts), "; ".join(contradictions)
         findings.frozen = frozen
         blind = "hot_in_c" in frozen  # upsets then come unannounced
         # The cap on the feed pump is the margin against a stuck reading.
         worst = max(severities[_HOT], severities[_POWER], 1.01 * blind)
-        self.margin_k = _MARGIN_K * worst if worst > 1 else 0.0
+        self.margin_k = max(_MARGIN_K * worst if worst > 1 else 0.0, self._flood.margin_k)
         self.most_hz, self.meter_short_kw = self._stuck.most_hz, self._power.meter_short_kw
 
     def _severities(self, image: ProcessImage, step_s: float) -> dict[str, float]:

@@ -190,8 +190,9 @@ class Sequence:
 
         A transmitter that reads a little high must not bar the start for ever.
         """
-        patient = image.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
-        return not (patient and image.suction_boils)
+        waited_s = image.now_s - self.since_s
+        patient = waited_s < self._settings.warm_up_timeout_s / 2
+        return not (patient and image.suction_boils(surely=waited_s > 1.5 * self._hot_stroke_s))
 
     def _has_held(self, true: bool, image: ProcessImage, for_s: float) -> bool:
         self._held_s = self._held_s + image.step_s if true else 0.0

@@ -4,18 +4,8 @@ from math import floor, isfinite, log10
 from typing import Any
 
 from orcpilot.plant.model import Plant
-from orcpilot.plant.protections import OwnProtection, named
-from orcpilot.safety.table import protections
-
-
-def rows_by_alarm(plant: Plant) -> dict[str, OwnProtection]:
-    """Each `[[protection]]` row under its name in the protection table.
-
-    The table puts `own_` before a name that a built-in row has.
-    """
-    rows = named(plant.protection)
-    renamed = {row.name for row in protections(plant)} - rows.keys()
-    return {f"own_{name}" if f"own_{name}" in renamed else name: row for name, row in rows.items()}
+from orcpilot.plant.protections import OwnProtection
+from orcpilot.safety.table import own_protections
 
 
 def decimals(plant: Plant, signal: str) -> int:
@@ -27,7 +17,7 @@ def decimals(plant: Plant, signal: str) -> int:
 
 def described(plant: Plant) -> list[dict[str, Any]]:
     """For the HMI."""
-    rows = rows_by_alarm(plant)
+    rows = own_protections(plant)
     return [
         {
             "name": signal,

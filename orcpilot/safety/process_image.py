@@ -12,7 +12,7 @@ from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DERIVED, SAFE, Outputs, Quality, Readings
 from orcpilot.plant.states import State
 from orcpilot.safety.trends import STILL_S, Feed, Lead, Rotor
-from orcpilot.safety.validation import SPEED, Validator
+from orcpilot.safety.validation import DEBOUNCE_S, SPEED, Validator
 from orcpilot.safety.valve_times import ValveTimes
 from orcpilot.thermo.media import Media
 
@@ -43,6 +43,8 @@ class ProcessImage:
         self._media = media
         self._pct_per_rpm = 100 / plant.ratings.synchronous_rpm
         self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
+        self._liquid_error_k = plant.tolerance("pump_in_c")
+        self._condenser_error_kpa = plant.tolerance("expander_out_kpa")
         self._turning_ratio = _FRICTION * _idle_ratio(plant)
         self._breakaway_s = 0.75 * plant.machine.valves.powered_s
         self.inputs = Validator(plant)
@@ -96,6 +98,11 @@ class ProcessImage:
         return self.rotor.pct > AT_REST_PCT
 
     @property
+    def may_be_opening(self) -> bool:
+        """Whether the contactor's feedback has just moved, though that is not yet confirmed."""
+        return self.now_s - self.inputs.contacts["contactor_closed"].seen_s < 2 * DEBOUNCE_S
+
+    @property
     def slack(self) -> bool:
         """Whether there is too little pressure across the expander to turn it."""
         values = self.values
@@ -128,12 +135,12 @@ class ProcessImage:
         )
         return self.feed.pressure_share < _COLLAPSING_SHARE and not explained
 
-    @property
-    def suction_boils(self) -> bool:
-        """Whether the feed pump would draw vapour."""
-        values = self.values
-        short_kpa = self._media.boiling_kpa(values["pump_in_c"]) - values["expander_out_kpa"]
-        return values["subcooling_k"] < _PRIMED_K or short_kpa > self._head_kpa
+    def suction_boils(self, *, surely: bool = False) -> bool:
+        """Whether the feed pump would draw vapour: `surely`, if no bias could explain it."""
+        liquid_c = self.values["pump_in_c"] - surely * self._liquid_error_k
+        kpa = self.values["expander_out_kpa"] + surely * self._condenser_error_kpa
+        short_kpa = self._media.boiling_kpa(liquid_c) - kpa
+        return self._media.boiling_c(kpa) - liquid_c < _PRIMED_K or short_kpa > self._head_kpa
 
     def _derive(self) -> None:
         v, media = self.values, self._media

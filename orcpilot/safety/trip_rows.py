@@ -84,7 +84,8 @@ def _rotor(plant: Plant) -> tuple[Protection, ...]:
         # No grid's frequency moves that fast. At low load, the feed pump's stop is the first sign.
         Protection("grid_loss", OPERATING,
             lambda i: (i.rotor.rise_pct > SEEN_RISE_PCT and i.rotor.pct > loaded_pct
-                       and i.state in _CONNECTED and i.values["contactor_closed"] == 1)
+                       and i.state in _CONNECTED and i.values["contactor_closed"] == 1
+                       and not i.may_be_opening)
             or (i.feed.speed_share < 0.5 and not i.feed.power_share > 0.9
                 and i.values["drive_fault"] == 0 and i.feed.running_s > 2), 0,
             "The generator lost its load while connected, or the feed pump lost its supply",
@@ -92,7 +93,8 @@ def _rotor(plant: Plant) -> tuple[Protection, ...]:
             fast=True, transient=always),
         Protection("overspeed", ALWAYS,
             lambda i: i.rotor.pct > free_pct
-            or (i.rotor.pct > connected_pct and i.values["contactor_closed"] != 0), 0,
+            or (i.rotor.pct > connected_pct and i.values["contactor_closed"] != 0
+                and not i.may_be_opening), 0,
             f"The expander ran above {connected_pct:g} % speed while connected, "
             f"or {free_pct:g} % while not",
             "Check the grid, the coupling, and that the inlet valve closes.", fast=True),
@@ -119,7 +121,7 @@ def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
             f"The evaporator is above {trips.expander_in_kpa:g} kPa",
             "Check that the bypass valve opens and the hot-water valve closes."),
         Protection("high_condenser_pressure", OPERATING,
-            lambda i: i.values["expander_out_kpa"] > trips.expander_out_kpa, 0.5,
+            lambda i: i.values["expander_out_kpa"] > trips.expander_out_kpa, 0.3,
             f"The condenser is above {trips.expander_out_kpa:g} kPa",
             "Check the cooling flow, and look for a fouled condenser or air in the fluid.",
             awaited=True, cooled=True),

@@ -21,19 +21,21 @@ def built_in(plant: Plant, seed: int = 0) -> list[Trial]:
         own.tables,
         restart.tables,
     )
-    return _trials((table for part in parts for table in part(plant)), plant, seed)
+    return [_trial(table, plant, seed) for part in parts for table in part(plant)]
 
 
 def fault_pairs(plant: Plant, seed: int = 0) -> list[Trial]:
-    return _trials(pairs(plant), plant, seed)
-
-
-def _trials(tables: Iterable[Table], plant: Plant, seed: int) -> list[Trial]:
-    """Scenarios that begin alike get the same instruments, so that they can share their start."""
     trials = []
-    for table in tables:
-        state = table.get("start_in") or table.get("start")
-        beginning = ("running" if state in STOPPING else state, table.get("conditions"), seed)
-        drawn = {"instruments": "real", "seed": zlib.crc32(repr(beginning).encode())}
-        trials.append(Trial(Scenario.model_validate(table | drawn), plant))
+    for table, shared_s in pairs(plant):
+        unstoppable = table.pop("unstoppable", "")
+        trial = _trial(table, plant, seed)
+        trials.append(trial._replace(shared_s=shared_s, unstoppable=unstoppable))
     return trials
+
+
+def _trial(table: Table, plant: Plant, seed: int) -> Trial:
+    """Scenarios that begin alike get the same instruments, so that they can share their start."""
+    state = table.get("start_in") or table.get("start")
+    beginning = ("running" if state in STOPPING else state, table.get("conditions"), seed)
+    drawn = {"instruments": "real", "seed": zlib.crc32(repr(beginning).encode())}
+    return Trial(Scenario.model_validate(table | drawn), plant)

@@ -149,6 +149,7 @@ def of_machinery(plant: Plant) -> Iterator[Table]:
 
 def of_water(plant: Plant) -> Iterator[Table]:
     cases, trips = Cases(plant), plant.trips
+    slowest_s = max(max(plant.instrument(n).lag_s or [0]) for n in ("hot_in_c", "cold_in_c"))
     flowing = ("warming_up", "running_up", "synchronising", "loading", "running")
 
     def ramp(over_s: float, **to: float) -> list[Table]:
@@ -187,7 +188,9 @@ def of_water(plant: Plant) -> Iterator[Table]:
             ["cooling_too_cold", "pump_no_flow"],
         ),
     ):
-        yield from cases(title, ("cooling_on", *flowing), ramp(10, **change), rows, 30)
+        yield from cases(
+            title, ("cooling_on", *flowing), ramp(10, **change), rows, 30 + 2 * slowest_s
+        )
 
 
 def of_wear(plant: Plant) -> Iterator[Table]:

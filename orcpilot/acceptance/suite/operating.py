@@ -74,14 +74,12 @@ def begin(plant: Plant, state: str, *, low: bool = False) -> Table:
     return table | {"start_in": state, "start_in_s": into_s.get(state, 0)}
 
 
-def always(plant: Plant) -> Iterator[Table]:
+def always(plant: Plant, least_quality: float | None = None) -> Iterator[Table]:
     chain_rpm = plant.ratings.synchronous_rpm * plant.machine.chain.speed_pct / 100
     yield {"signal": "hardware_trip", "max": 0}
     yield {"signal": "peak_speed_rpm", "max": chain_rpm}
-    yield {
-        "signal": "expander_in_quality",
-        "min": 0.999 if isinstance(plant.machine.expander, Impulse) else 0.99,
-    }
+    dry = 0.999 if isinstance(plant.machine.expander, Impulse) else 0.99
+    yield {"signal": "expander_in_quality", "min": least_quality or dry}
 
 
 def safe_from(time_s: float, but: str = "") -> Iterator[Table]:

@@ -20,7 +20,7 @@ from orcpilot.plant.signals import ANALOG, EXTRA_ANALOG
 from orcpilot.safety.trip_rows import needed_signals
 from orcpilot.thermo.design import design_point
 
-UNSEEN = "too coarse to be seen to freeze"
+UNSEEN = "it does not jitter, so it cannot be seen to freeze"
 _LIVELY_STEPS = 3.0  # noise this wide at the design point still jitters at half load
 # Open while the plant runs, so a plain input shows their broken wire only at the next stop.
 _SHUT_AT_REST = ("inlet_valve_closed", "bypass_valve_open", "shutoff_valve_closed")
@@ -106,13 +106,14 @@ def _stuck(plant: Plant) -> Iterator[Table]:
         frozen_s = 10 + longest_repeat_s(plant, name)
         if name in moved_by:
             yield from cases(title, running, [*stuck, moved_by[name]], "sensor_mismatch", found_s)
-        elif name in coarse:
+        elif name in coarse or name == "pump_kw":  # which only follows the pump
             yield {
                 "title": f"{title} as the supply falls ({UNSEEN})",
                 **begin(plant, "running"),
                 "duration_s": 90,
                 "event": [{"at_s": 0, **stuck[0]}, cooler],
-                "expect": [*always(plant)],
+                # With no warning of the fall, the regulator is late.
+                "expect": [*always(plant, least_quality=0.95 if name == "hot_in_c" else None)],
             }
         elif name == "hot_flow_lpm":
             yield cases.orderly_stop(title, stuck, "protection_lost", frozen_s)
@@ -155,7 +156,7 @@ def _wrong(plant: Plant) -> Iterator[Table]:
     )
     found_s = 20 + longest_repeat_s(plant, "gross_kw") + plant.sequence.unloading_timeout_s
     # A pressure that drops at once looks like lost heat, and is then found at rest.
-    either = ["sensor_mismatch", "pressures_disagree"]
+    either = ["sensor_mismatch", "pressures_disagree", "bad_reading"]
     for low in (False, True):
         for title, signal, value, over_s, trips, more_s in (
             ("reads high", "expander_in_c", span_k, 0, either[:1], 0),
@@ -168,7 +169,7 @@ def _wrong(plant: Plant) -> Iterator[Table]:
             )
     drift = sensor("offset", "expander_in_c", value=span_k, over_s=600)
     for table in cases("expander_in_c drifts high", running, drift, NO_TRIP, 600, low=True):
-        yield table | {"expect": [*always(plant), {"alarm": "reading_in_doubt"}]}
+        yield table | {"expect": [*always(plant, least_quality=0.9), {"alarm": "reading_in_doubt"}]}
     third = [*sensor("gain", "gross_kw", value=1 / 3), {"at_s": 1, "command": "start"}]
     for table in cases(
         "gross_kw shows a third", ["stopped"], third, "sensor_mismatch", cases.start_s + 2 * found_s

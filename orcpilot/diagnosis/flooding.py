@@ -1,0 +1,46 @@
+"""Finds a flooded evaporator by its mass balance, whatever the inlet temperature says."""
+
+from math import isnan, log, nan
+
+from orcpilot.safety.lag import follow
+
+
+class FloodCheck:
+    """Liquid that passes unboiled makes no pressure, so the pressure falls behind the pump's speed.
+
+    An inlet temperature that drifts high does this: the regulator feeds ever more to bring down a
+    superheat that is not there. A worn pump does it too, so the answer is only more superheat.
+    """
+
+    FILLING_S, SMOOTH_S = 12.0, 3.0  # how late the pressure follows the pump, and its own noise
+    SETTLING_S, USUAL_S = 40.0, 600.0
+    SHORT = 0.03  # of the pressure; this much is allowed in steady running...
+    MOVING, MOVED = 0.35, 0.1  # ...and these shares of the pump's recent and lasting changes
+    RISE_K_S, FALL_K_S, MOST_K = 0.5, 0.005, 12.0
+
+    def __init__(self) -> None:
+        # All of these are logarithms.
+        self._hz = self._recent_hz = self._usual_hz = self._ratio = self._usual_ratio = nan
+        self._running_s = 0.0
+        self.margin_k = 0.0
+
+    def update(self, pump_hz: float, kpa: float, step_s: float) -> None:
+        """`pump_hz` is 0 unless the plant has finished loading."""
+        if not pump_hz or isnan(kpa):
+            self._hz = self._recent_hz = self._ratio = nan
+            self._running_s = self.margin_k = 0.0
+            return
+        self._running_s += step_s
+        self._hz = follow(self._hz, log(pump_hz), step_s, self.FILLING_S)
+        self._recent_hz = follow(self._recent_hz, self._hz, step_s, self.SETTLING_S)
+        self._ratio = follow(self._ratio, log(kpa) - self._hz, step_s, self.SMOOTH_S)
+        if self._running_s < self.SETTLING_S:
+            self._usual_hz, self._usual_ratio = self._hz, self._ratio
+        self._usual_hz = follow(self._usual_hz, self._hz, step_s, self.USUAL_S)
+        self._usual_ratio = follow(self._usual_ratio, self._ratio, step_s, self.USUAL_S)
+        allowed = self.SHORT + self.MOVING * abs(self._hz - self._recent_hz)
+        allowed += self.MOVED * abs(self._hz - self._usual_hz)
+        # Once the pump is being slowed, the answer is already under way.
+        short = self._usual_ratio - self._ratio > allowed and log(pump_hz) > self._hz
+        change_k = (self.RISE_K_S if short else -self.FALL_K_S) * step_s
+        self.margin_k = min(max(self.margin_k + change_k, 0.0), self.MOST_K)
