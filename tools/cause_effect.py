@@ -3,6 +3,7 @@
 import re
 from graphlib import TopologicalSorter
 from itertools import pairwise
+from pathlib import Path
 
 from orcpilot.plant.files import bundled_plants, load_plant
 from orcpilot.plant.states import ALWAYS, GENERATING, OPERATING, STARTED
@@ -16,8 +17,15 @@ NEEDS = {
     "condenser_vacuum": "`limits.vacuum_kpa`",
     "fan_no_flow": "An air-cooled condenser",
     "collector_stagnation": "A solar field",
+    "vapour_too_hot": "`trips.expander_in_max_c`",
+    "shutoff_not_closed": "A shut-off valve",
+    "shutoff_not_open": "A shut-off valve",
+    "restart_lockout": "`sequence.auto_restart`",
+    "restart_pending": "`sequence.auto_restart`",
     "idle_sensor_fault": "A gas detector or a solar field",
 }
+_FULLY_FITTED = Path(__file__).parents[1] / "examples/own-protections.toml"
+_EFFECTS = {"trip": "trip", "shutdown": "orderly stop, then trip", "stop": "orderly stop"}
 _HEADER = ("Name", "Cause", "Armed", "After, s", "Effect", "Next step", "Only with")
 _TABLE = re.compile(r"^\| Name \| Cause \|.*(\n\|.*)+", re.MULTILINE)
 _GROUPS = {
@@ -33,7 +41,8 @@ def rows() -> list[Protection]:
 
     A row's figures are the default plant's, or else those of the first plant that has it.
     """
-    tables = [protections(plant) for plant in (load_plant(), *map(load_plant, bundled_plants()))]
+    fitted = load_plant(_FULLY_FITTED).model_copy(update={"protection": []})
+    tables = [*map(protections, (load_plant(), *map(load_plant, bundled_plants()), fitted))]
     found = {row.name: row for each in reversed(tables) for row in each}
     common = set(found).intersection(*({row.name for row in each} for each in tables))
     if wrong := (found.keys() - common) ^ NEEDS.keys():
@@ -58,6 +67,6 @@ def refreshed(page: str) -> str:
 
 def _cells(row: Protection) -> tuple[str, ...]:
     armed = _GROUPS.get(tuple(row.armed)) or ", ".join(row.armed)
-    effect = "trip" if row.trips else f"{row.priority} alarm"
+    effect = _EFFECTS.get(row.effect, f"{row.priority} alarm")
     needs = NEEDS.get(row.name, "")
     return f"`{row.name}`", row.cause, armed, f"{row.delay_s:g}", effect, row.remedy, needs

@@ -35,14 +35,17 @@ class Scope(NamedTuple):
     built_in: bool  # or else the user's scenario files
     only: str
     left_out: Sequence[Trial]  # by `only`
+    pairs: bool = False
 
     @property
     def whole_suite(self) -> bool:
-        return self.built_in and not self.left_out
+        return self.built_in and not (self.left_out or self.pairs)
 
     @property
     def name(self) -> str:
         only = f' (--only "{self.only}")' if self.left_out else ""
+        if self.pairs:
+            return f"fault pairs{only}"
         if not self.built_in:
             return f"scenario files{only}, not the acceptance suite"
         return f"part of the acceptance suite{only}" if only else "acceptance suite"
@@ -53,11 +56,17 @@ def verdict(run: Run, scope: Scope) -> Verdict:
     details = []
     if scope.left_out:
         source = "the acceptance suite" if scope.built_in else "the files given"
+        source = "the fault pairs" if scope.pairs else source
         details.append(
             f'--only "{scope.only}" selected {count} of the {count + len(scope.left_out)} '
             f"scenarios in {source}, and left {len(scope.left_out)} untested."
         )
-    if not scope.whole_suite:
+    if harmful := sum(bool(result.unstoppable) for _, result in run):
+        details.append(
+            f"{harmful} of them harm the plant, and no software could stop that. Each is marked, "
+            "and the manual's page on protection says what hardware would."
+        )
+    if not (scope.whole_suite or scope.pairs):
         details.append(
             "This is not an acceptance test. For that, run `orcpilot test --plant PLANT` with no "
             "scenario files and no --only."
@@ -68,6 +77,9 @@ def verdict(run: Run, scope: Scope) -> Verdict:
     if scope.whole_suite:
         headline = f"PASSED: all {count} scenarios of the acceptance suite, in simulation."
         return Verdict("good", headline)
+    if scope.pairs and not scope.left_out:
+        headline = f"PASSED: {count - harmful} of {count} fault pairs do no harm, in simulation."
+        return Verdict("caution" if harmful else "good", headline, details)
     kind = "PARTIAL RUN" if scope.built_in else "CUSTOM RUN"
     headline = f"{kind}: {count} of {count} scenarios passed in simulation; {scope.name}."
     return Verdict("caution", headline, details)
@@ -175,6 +187,8 @@ def page(run: Run, scope: Scope, *, hil: bool) -> str:
 
 def _scenario(number: int, scenario: Scenario, result: Result) -> str:
     mark = "pass" if result.passed else '<span class="fail">FAIL</span>'
+    if result.unstoppable:
+        mark = f'<span class="fail">HARM</span> ({escape(result.unstoppable)})'
     story = [(event.at_s, _spelt(event, "at_s")) for event in scenario.event]
     story += [(change.time_s, f"→ {change.state}") for change in result.states]
     story += [(time_s, f"alarm {name}") for name, time_s in result.alarms.items()]

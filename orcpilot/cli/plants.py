@@ -83,6 +83,7 @@ def _examine(name: str) -> tuple[dict[str, Any], "Review"]:
     from orcpilot.plant.files import PLANT_VERSION, load_plant, plant_document
     from orcpilot.plant.io_map.bus_load import bus_loads
     from orcpilot.study.design_report import tuning_notes
+    from orcpilot.study.overspeed_review import overspeed_review
     from orcpilot.thermo.design import design_point
     from orcpilot.thermo.media import media_for
     from orcpilot.thermo.review import review_plant, review_sketch
@@ -98,10 +99,12 @@ def _examine(name: str) -> tuple[dict[str, Any], "Review"]:
         media_for(plant)
         review = review_plant(plant)
         about["buses"] = [each._asdict() for each in bus_loads(plant.io, plant.control)]
+        about["overspeed"], problems = overspeed_review(plant)
         # A drawn cycle that cannot work says more than the model's finding no power.
         if not review.problems:
             about["design_point"] = design_point(plant)
             review.notes.extend(tuning_notes(plant, about["design_point"]))
+        review.problems.extend(problems)
         return about, review
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -46,6 +46,13 @@ def test(
         bool,
         typer.Option("--hil", help="In real time, against `orcpilot run` over Modbus and MQTT."),
     ] = False,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Run each latent fault against each demand.")
+    ] = False,
+    seed: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, help="Draws other instruments for the suite or pairs."),
+    ] = 0,
     only: Annotated[str, typer.Option(metavar="TEXT", help="Only titles that hold this.")] = "",
     jobs: Annotated[
         int | None,
@@ -62,14 +69,15 @@ def test(
     require_sim_extra("orcpilot test")
     from orcpilot.acceptance import report as test_report
     from orcpilot.acceptance.runners.batch import cores
+    from orcpilot.acceptance.runners.virtual import excused
     from orcpilot.acceptance.scenario import cautions
     from orcpilot.files.report import check_path, write
 
     trials: list[Trial] = []
     left_out: list[Trial] = []
-    for trial in _load(scenarios or [], plant):
+    for trial in _load(scenarios or [], plant, pairs, seed):
         (trials if only.lower() in trial.scenario.title.lower() else left_out).append(trial)
-    scope = test_report.Scope(not scenarios, only, left_out)
+    scope = test_report.Scope(not scenarios, only, left_out, pairs)
     if not trials:
         raise InputError(f"--only {only!r}: no scenario's title holds that; try a shorter text")
     if export:
@@ -87,7 +95,7 @@ def test(
         minutes = max(sum(each_s) / jobs, *each_s) / 60
         tell(f"In real time, {jobs} at once (--jobs): about {minutes:.0f} min.")
     traces = _trace_paths(trace, len(trials))
-    results = _run(trials, traces, hil, jobs)
+    results = list(map(excused, trials, _run(trials, traces, hil, jobs)))
     run = list(zip(trials, results, strict=True))
     if report:
         write(report, test_report.page(run, scope, hil=hil))
@@ -104,15 +112,19 @@ def test(
         raise typer.Exit(1)
 
 
-def _load(files: Sequence[Path], plant: str | None) -> list["Trial"]:
+def _load(files: Sequence[Path], plant: str | None, pairs: bool, seed: int) -> list["Trial"]:
     """Every file is checked before any is run."""
     from orcpilot.acceptance.scenario import load_trial
-    from orcpilot.acceptance.suite import built_in
+    from orcpilot.acceptance.suite import built_in, fault_pairs
     from orcpilot.plant.files import load_plant
 
     override = None if plant is None else load_plant(plant)
     if not files:
-        return built_in(override or load_plant(DEFAULT_PLANT))
+        return (fault_pairs if pairs else built_in)(override or load_plant(DEFAULT_PLANT), seed)
+    if pairs or seed:
+        raise InputError(
+            "--pairs and --seed are for generated scenarios; leave them out, or name no files"
+        )
     trials, errors = [], []
     for file in files:
         try:
@@ -186,6 +198,7 @@ def _as_json(trial: "Trial", result: "Result", trace: Path | None) -> dict[str, 
         "passed": result.passed,
         "failures": result.failures,
         "first_trip": result.first_trip,
+        "unstoppable": result.unstoppable or None,
         "refusals": result.refusals,
         "alarms": list(result.alarms),
         "states": [change._asdict() for change in result.states],
@@ -206,9 +219,13 @@ def _print_table(
     console = Console() if sys.stdout.isatty() else Console(width=160)  # a log has room
     notes = []
     for number, (result, trace) in enumerate(zip(results, traces, strict=True), start=1):
+        mark = ("pass", "green") if result.passed else ("FAIL", "bold red")
+        if result.unstoppable:
+            mark = ("HARM", "yellow")
+            notes.append(f"{number} is beyond software: {result.unstoppable}")
         table.add_row(
             str(number),
-            Text("pass", "green") if result.passed else Text("FAIL", "bold red"),
+            Text(*mark),
             Text(printable(result.title)),
             result.first_trip or "-",
             result.states[-1].state if result.states else "-",

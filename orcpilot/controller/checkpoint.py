@@ -25,6 +25,7 @@ _RENAMED = {
     "_excused_until_s": "resume._excused_until_s",
     "_resuming": "resume.pending",
     "_reset_sent_s": "reset._sent_s",
+    "regulator.hot_valve_pct": "regulator.hot_valve.most_pct",
     "regulator.promised_kw": "regulator.predicted_kw",
     "standby._overpromised_kw": "standby._prediction_error_kw",
 }
@@ -84,7 +85,7 @@ def _fields(
         elif type(value) is dict and value and all(map(_is_part, value.values())):
             for key, inner in value.items():
                 yield from _fields(inner, f"{path}{name}.{key}.", seen)
-        else:
+        elif path + name != "_last":  # the controller's last snapshot only saves it work
             try:
                 _encode(value)
             except _NotStateError:

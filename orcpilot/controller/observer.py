@@ -81,7 +81,7 @@ class Observer:
         self._return = LagCompensator(sensors.temperature_lag_s)
         self._delayed_kw = self._meter_trim_kw = nan
         self.superheat_k = self.gross_kw = self.expander_in_kpa = self.hot_out_c = nan
-        self.expander_out_kpa = nan
+        self.expander_out_kpa = self.vapour_c = nan
         self._superheat_lead = Lead(_AHEAD_S, _AHEAD_SMOOTH_S)
         self.superheat_ahead_k = nan  # where it will soon be, if it goes on as it is
         self.step_s = 0.0
@@ -104,7 +104,8 @@ class Observer:
         self.expander_in_kpa = follow(self.expander_in_kpa, in_kpa, step_s, SMOOTH_S)
         self.expander_out_kpa = follow(self.expander_out_kpa, out_kpa, step_s, SMOOTH_S)
         boiling_c = self._boiling_c(self.expander_in_kpa)
-        self.superheat_k = self._vapour.update(vapour_c, step_s) - boiling_c
+        self.vapour_c = self._vapour.update(vapour_c, step_s)
+        self.superheat_k = self.vapour_c - boiling_c
         lead_k = self._superheat_lead.update(self.superheat_k, step_s)
         self.superheat_ahead_k = self.superheat_k + lead_k
 

@@ -5,6 +5,7 @@ docs/maintainer/control.md explains the law.
 
 from math import exp, inf, isnan, log, nan
 
+from orcpilot.controller.hot_valve import HotValve
 from orcpilot.controller.loop import OUTPUT_FILTER_S, Bidder
 from orcpilot.controller.observer import Observer
 from orcpilot.controller.seeker import Seeker
@@ -16,10 +17,7 @@ from orcpilot.thermo.steady_map import Map
 
 _POWER_AIM = 0.996  # of the limit, which leaves room for noise
 _RETURN_AIM_K = 2.5  # above the limit, for the pump: a stop boils off the last liquid in a gulp
-_RETURN_VALVE_K = 0.8  # and for the hot valve, which acts only where the pump cannot
 _CHILLING_K = 0.2  # below the pump's aim, at its slowest: stop while there is still room to
-_VALVE_PCT_S_K = 0.4
-_VALVE_CRACK_PCT = 0.1  # at 0 the valve would spring shut
 _SCHEDULE_S = 3.0
 _CEILING_S = 12.0
 _GLIDE_S = 25.0
@@ -54,7 +52,8 @@ class Regulator:
         self._forget()
         self._place = self._locate()
         self.pump_hz = 0.0
-        self.hot_valve_pct = 0.0  # the most that the return temperature allows
+        self.hot_valve = HotValve(plant)
+        self._return_aim_k = _RETURN_AIM_K + plant.bias("hot_out_c")
         self.in_charge: str | None = None
         self.setpoint_k = plant.superheat.default_k
         self.starved = False  # the slowest pump is still too fast for the heat
@@ -76,7 +75,7 @@ class Regulator:
                 speed(self._place, self.setpoint_k) - speed(before, self.setpoint_k)
             )
         self.predicted_kw = self._predict_kw()
-        self._limit_hot_valve(image)
+        self.hot_valve.update(image, seen.hot_out_c, seen.vapour_c, seen.step_s)
 
     def idle(self, pump_hz: float) -> None:
         """The sequence has the pump."""
@@ -240,7 +239,7 @@ class Regulator:
         ]
         if limits.hot_out_min_c is not None and not isnan(seen.hot_out_c):
             # The water's drop in temperature is about proportional to the pressure.
-            aim_c = limits.hot_out_min_c + _RETURN_AIM_K
+            aim_c = limits.hot_out_min_c + self._return_aim_k
             spare_k = seen.hot_out_c - aim_c
             self._spare_k = follow(self._spare_k, spare_k, seen.step_s, _RETURN_FILTER_S)
             drop_k = max(seen.hot_in.value - seen.hot_out_c, 1.0)
@@ -251,23 +250,6 @@ class Regulator:
             room = (limits.expander_out_kpa - out_kpa) / max(out_kpa - idle_kpa, 0.1 * out_kpa)
             rooms.append((_CONDENSER_WEIGHT * room, "condenser_pressure"))
         return min(rooms)
-
-    def _limit_hot_valve(self, image: ProcessImage) -> None:
-        """A cold evaporator chills the return whatever the pump does."""
-        lowest_c, seen = self._plant.limits.hot_out_min_c, self._seen
-        if lowest_c is None:
-            self.hot_valve_pct = 100.0
-            return
-        spare_k = seen.hot_out_c - lowest_c - _RETURN_VALVE_K
-        if isnan(spare_k):
-            return
-        # No faster than the valve, so that it can turn back at once. Its feedback may be wrong.
-        stroke_pct = 100 * seen.step_s / self._plant.machine.valves.hot_stroke_s
-        highest_pct = self.hot_valve_pct + stroke_pct
-        if image.outputs.hot_valve_ref_pct == 0:
-            highest_pct = 0.0  # the next opening starts from shut
-        wanted_pct = self.hot_valve_pct + _VALVE_PCT_S_K * spare_k * seen.step_s
-        self.hot_valve_pct = max(min(wanted_pct, highest_pct, 100.0), _VALVE_CRACK_PCT)
 
     def _locate(self) -> tuple[float, ...]:
         seen = self._seen
@@ -280,5 +262,5 @@ class Regulator:
         if lowest_c is None:
             return predicted_kw
         kw_k = self._media.hot.kw_k(exp(seen.hot_flow.value), seen.hot_in.value)
-        allowed_kw = kw_k * (seen.hot_in.value - lowest_c - _RETURN_AIM_K)
+        allowed_kw = kw_k * (seen.hot_in.value - lowest_c - self._return_aim_k)
         return min(predicted_kw, allowed_kw * self._plant.tuning.map.least_efficiency)

@@ -29,6 +29,7 @@ from orcpilot.safety.process_image import ProcessImage
 from orcpilot.thermo.media import Media
 
 _STEADY = (State.STANDBY, *GENERATING)
+_VALUES = Snapshot._fields.index("values")
 _EMERGENCIES = frozenset({"emergency_stop", "emergency_button"})
 
 
@@ -70,7 +71,7 @@ class Controller:
             self.restart,
         )
         self._standby_for = ""
-        self._wanted = SAFE
+        self._last: Snapshot | None = None
 
     def scan(
         self, now_s: float, readings: Readings, commands: Sequence[Command] = ()
@@ -80,11 +81,12 @@ class Controller:
             self._read_inputs(now_s, readings)
             self._check_protections()
             replies = self._execute(commands)
-            if commands or not self._can_wait():
-                self._step_sequence()
-                self._wanted = self._regulate()
-            outputs = self._guard_outputs()
-            return ScanResult(outputs, replies, self._snapshot())
+            if not commands and self._can_wait():
+                return self._as_before()
+            self._step_sequence()
+            outputs = self._guard_outputs(self._regulate())
+            self._last = self._snapshot()
+            return ScanResult(outputs, replies, self._last)
         except Exception as error:
             return self._fail(now_s, error, commands)
 
@@ -130,8 +132,18 @@ class Controller:
         return tuple(map(self._commands.execute, commands)) if commands else ()
 
     def _can_wait(self) -> bool:
-        """Whether the sequence and the regulators have nothing to do until the slow task."""
-        return not (self.image.due or self.monitor.first_trip) and self.sequence.state in _STEADY
+        """Whether the last three steps would change nothing before the slow task is due."""
+        steady = self.sequence.state in _STEADY and self.image.inputs.quiet
+        return steady and self._last is not None and not self.monitor.first_trip
+
+    def _as_before(self) -> ScanResult:
+        last, image = self._last, self.image
+        assert last
+        # As `_replace` would, in a fifth of the time.
+        snapshot = Snapshot._make(
+            (image.now_s, *last[1:_VALUES], image.values, *last[_VALUES + 1 :])
+        )
+        return ScanResult(image.outputs, (), snapshot)
 
     def _step_sequence(self) -> None:
         monitor, sequence, now_s = self.monitor, self.sequence, self.image.now_s
@@ -207,8 +219,8 @@ class Controller:
         elif state is not State.SYNCHRONISING:
             regulator.idle(0.0)
         wanted = sequence.outputs(image, regulator.pump_hz, driving, braking)
-        if wanted.hot_valve_ref_pct > regulator.hot_valve_pct:
-            wanted = wanted._replace(hot_valve_ref_pct=regulator.hot_valve_pct)
+        if wanted.hot_valve_ref_pct > regulator.hot_valve.most_pct:
+            wanted = wanted._replace(hot_valve_ref_pct=regulator.hot_valve.most_pct)
         if self._idle_cooling():
             wanted = wanted._replace(cooling_run=True)
         if self.fan:
@@ -239,9 +251,9 @@ class Controller:
     def _in_emergency(self) -> bool:
         return not _EMERGENCIES.isdisjoint(dict(self.monitor.latched))
 
-    def _guard_outputs(self) -> Outputs:
+    def _guard_outputs(self, wanted: Outputs) -> Outputs:
         image, guard = self.image, self.guard
-        image.outputs = guard.vet(self._wanted, image, self.monitor.first_trip is not None)
+        image.outputs = guard.vet(wanted, image, self.monitor.first_trip is not None)
         return guard.anticipate(image.outputs, image) if image.inputs.changing else image.outputs
 
     def _snapshot(self) -> Snapshot:

@@ -100,7 +100,7 @@ class Monitor:
         else:
             self.first_trip, self.transient = row.name, transient
         self.latched, self.latched_s = (*self.latched, (row.name, cause)), now_s
-        # What falls over with the first-out still bars a reset, but is not shouted too.
+        # What falls over with the first-out still blocks a reset, but raises no alarm.
         if row.name == self.first_trip or row.loud:
             self._announce(row, cause, now_s)
 

@@ -67,7 +67,8 @@ def _emergencies(plant: Plant) -> tuple[Protection, ...]:
             "Check the computer for overload, heat or a weak power supply.", transient=always),
         Protection("safety_chain", ALWAYS, lambda i: i.values["chain_tripped"] == 1, 0,
             "The hard-wired safety chain has opened",
-            "Have the expander and the pressure parts inspected before you reset.",
+            "Unless the emergency button or a power cut opened it, have the expander and the "
+            "pressure parts inspected before you reset.",
             fast=True, loud=True),
     )
 

@@ -80,6 +80,7 @@ class Validator:
         self.bad = dict.fromkeys(inputs, Quality.MISSING)
         self._stale = list(inputs)
         self.due = False  # whether the slow task runs in this scan
+        self.quiet = False  # whether nothing but the speed has been renewed in this scan
         self.period_s = 0.0  # since it last ran, or 0 if it is not due
         self.changing: list[str] = []  # the contacts whose latest sample is not yet confirmed
 
@@ -108,6 +109,7 @@ class Validator:
         if self.due:
             self._validate_numbers()
         changed = self.due or not possible or contacts != settled
+        self.quiet = not (changed or stale or self.bad)
         if stale or self.bad or (changed and isnan(sum(self._get_all(values)))):
             self._explain(stale, readings)
 

@@ -11,6 +11,7 @@ from orcpilot.files.report import Table, Verdict
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import CONDITIONS
 from orcpilot.study.labels import LABELS
+from orcpilot.study.overspeed_review import OVERSPEED_LABELS
 from orcpilot.thermo import grid
 from orcpilot.thermo.media import fluid_tables
 from orcpilot.thermo.review import Review
@@ -84,6 +85,10 @@ def plant_tables(about: About) -> list[Table]:
     if buses := about.get("buses"):
         rows = [[each["bus"], f"{each['load_pct']:.0f}", each["detail"]] for each in buses]
         found.append(Table("Modbus load", ["Bus", "Busy, %", "Traffic"], rows))
+    if figures := about.get("overspeed"):
+        rows = [[label, f"{figures[key]:.3g}"] for key, label in OVERSPEED_LABELS.items()]
+        title = "Overspeed after a grid loss at rated power, estimated"
+        found.append(Table(title, ["Quantity", "Value"], rows))
     return found
 
 

@@ -6,23 +6,36 @@ from orcpilot.acceptance.runners.closed_loop import (
     ClosedLoop,
     StartError,
 )
-from orcpilot.acceptance.scenario import STOPPING, Trial
+from orcpilot.acceptance.scenario import STOPPING, Event, Trial
+from orcpilot.acceptance.script import Script
 from orcpilot.controller.messages import Command
 
 _MOST_KEPT = 24
 _kept: dict[str, ClosedLoop] = {}
 
 
-def prepared(trial: Trial) -> ClosedLoop:
-    """Raises StartError."""
+def prepared(trial: Trial, until_s: float = 0.0) -> ClosedLoop:
+    """The plant at time 0, or as the events before `until_s` leave it. Raises StartError."""
     scenario = trial.scenario
     beginning = {"start", "start_in", "start_in_s", "seed", "instruments", "settings", "mismatch"}
+    early = [event for event in scenario.event if event.at_s < until_s]
     key = f"{scenario.model_dump(include=beginning)}{trial.first_conditions()}{trial.plant!r}"
-    if key not in _kept:
-        if len(_kept) >= _MOST_KEPT:
-            del _kept[next(iter(_kept))]
-        _kept[key] = _prepare(trial)
-    return _kept[key].copy()
+    key += f"{until_s}{early}"
+    loop = _kept.pop(key, None) or (_played(trial, early, until_s) if until_s else _prepare(trial))
+    _kept[key] = loop  # last, as the most recently used
+    if len(_kept) > _MOST_KEPT:
+        del _kept[next(iter(_kept))]
+    return loop.copy()
+
+
+def _played(trial: Trial, events: list[Event], until_s: float) -> ClosedLoop:
+    loop = prepared(trial)
+    script = Script(loop.simulator, events, lambda e: loop.send(e.as_command(e.command or "stop")))
+    for scan in range(loop.scans_in(until_s)):
+        if (time_s := scan * loop.plant.control.scan_s) >= script.next_s:
+            script.play(time_s)
+        loop.step()
+    return loop
 
 
 def _prepare(trial: Trial) -> ClosedLoop:

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
+from math import ceil
 from pathlib import Path
 
 from orcpilot.acceptance.judge import Change, Judge
@@ -28,6 +29,7 @@ class Result:
     states: tuple[Change, ...] = ()
     alarms: Mapping[str, float] = field(default_factory=dict)  # when each was first raised
     curves: Mapping[str, list[tuple[float, float]]] = field(default_factory=dict, repr=False)
+    unstoppable: str = ""  # why it is excused, and the harm that was done
 
     @property
     def passed(self) -> bool:
@@ -52,11 +54,19 @@ def run_trial(
 ) -> Result:
     """`progress` is told the share that is done, and may raise to end the run."""
     with Trace(trace_path, controller=True) if trace_path else nullcontext() as trace:
+        from_s = 0.0 if trace else trial.shared_s
         try:
-            loop = prepared(trial)
+            loop = prepared(trial, from_s)
         except StartError as error:
             return unstarted(trial.scenario, error)
-        return _play(loop, trial, trace, progress)
+        return _play(loop, trial, from_s, trace, progress)
+
+
+def excused(trial: Trial, result: Result) -> Result:
+    """A pair that no software could stop is still run, and what happened is told."""
+    if not (trial.unstoppable and result.failures):
+        return result
+    return replace(result, failures=(), unstoppable=f"{trial.unstoppable}; {result.failures[0]}")
 
 
 def unstarted(scenario: Scenario, error: StartError) -> Result:
@@ -76,18 +86,21 @@ def result_of(scenario: Scenario, judge: Judge, operator: "Operator") -> Result:
 def _play(
     loop: ClosedLoop,
     trial: Trial,
+    from_s: float,
     trace: Trace | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
     scenario = trial.scenario
     judge, operator = Judge(scenario), Operator(loop.send)
-    script = Script(loop.simulator, scenario.event, operator.send, trial.tracks)
+    events = [event for event in scenario.event if event.at_s >= from_s]
+    script = Script(loop.simulator, events, operator.send, trial.tracks)
     scan_s, duration_s = loop.plant.control.scan_s, scenario.duration_s
     alarms: object = None
     state, first_trip = loop.snapshot.state, loop.snapshot.first_trip
-    judge.see_state(0.0, state, first_trip)
-    sample, sample_s = 0, 0.0
-    for scan in range(loop.scans_in(duration_s) + 1):
+    judge.see_state(from_s, state, first_trip)
+    sample = ceil(from_s * SAMPLES_A_SECOND)
+    sample_s = sample / SAMPLES_A_SECOND
+    for scan in range(loop.scans_in(from_s), loop.scans_in(duration_s) + 1):
         time_s = scan * scan_s
         if time_s >= script.next_s:
             script.play(time_s)

@@ -1,7 +1,6 @@
 """The acceptance suite: ordinary scenarios, made from the plant file's own limits."""
 
 import zlib
-from collections.abc import Iterable
 
 from orcpilot.acceptance.scenario import STOPPING, Scenario, Trial
 from orcpilot.acceptance.suite import equipment, faults, operating, own, restart, sensors

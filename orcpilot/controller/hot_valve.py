@@ -1,0 +1,49 @@
+"""Throttles the hot-water valve for the two limits that the feed pump cannot hold."""
+
+from math import inf, isnan
+
+from orcpilot.plant.model import Plant
+from orcpilot.safety.process_image import ProcessImage
+
+_RETURN_K = 0.8  # above its limit. The pump aims higher, so the valve acts only where it cannot
+_RETURN_PCT_S_K = 0.4
+_VAPOUR_K = 2.0  # below its limit
+# Of the valve's opening, in a second, for each kelvin. It is slow, as the pump must keep up.
+_VAPOUR_SHARE_S_K, _MOST_VAPOUR_K = 0.001, 10.0
+_CRACK_PCT = 0.1  # at 0 the valve would spring shut
+
+
+class HotValve:
+    """A cold evaporator chills the return, and a lightly loaded one overheats its vapour."""
+
+    def __init__(self, plant: Plant) -> None:
+        limits, self._stroke_s = plant.limits, plant.machine.valves.hot_stroke_s
+        self._return_c = self._vapour_c = None
+        if limits.hot_out_min_c is not None:
+            self._return_c = limits.hot_out_min_c + _RETURN_K + plant.bias("hot_out_c")
+        if limits.expander_in_max_c is not None:
+            self._vapour_c = limits.expander_in_max_c - _VAPOUR_K - plant.bias("expander_in_c")
+        self._for_return_pct = 100.0 if self._return_c is None else 0.0
+        self._for_vapour_pct = self.most_pct = 100.0
+
+    def update(self, image: ProcessImage, return_c: float, vapour_c: float, step_s: float) -> None:
+        shut = image.outputs.hot_valve_ref_pct == 0
+        if self._return_c is not None and not isnan(return_c):
+            # No faster than the valve, so that it can turn back at once. Its feedback may be wrong.
+            highest_pct = 0.0 if shut else self._for_return_pct + 100 * step_s / self._stroke_s
+            change_pct = _RETURN_PCT_S_K * (return_c - self._return_c) * step_s
+            self._for_return_pct = _within(self._for_return_pct + change_pct, highest_pct)
+        if self._vapour_c is not None and not isnan(vapour_c):
+            spare_k = min(max(self._vapour_c - vapour_c, -_MOST_VAPOUR_K), _MOST_VAPOUR_K)
+            wanted_pct = self._for_vapour_pct * (1 + _VAPOUR_SHARE_S_K * spare_k * step_s)
+            self._for_vapour_pct = _within(wanted_pct if image.outputs.pump_run else inf, inf)
+        self.most_pct = min(self._for_return_pct, self._for_vapour_pct)
+
+    @property
+    def share(self) -> float:
+        """Of the hot flow that the vapour's limit lets through."""
+        return self._for_vapour_pct / 100
+
+
+def _within(pct: float, highest_pct: float) -> float:
+    return max(min(pct, highest_pct, 100.0), _CRACK_PCT)
