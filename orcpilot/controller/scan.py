@@ -203,7 +203,7 @@ class Controller:
                     self._power_limit_kw,
                     self.settings.superheat_k,
                     state is State.LOADING,
-                    self.diagnosis.margin_k,
+                    image.findings.margin_k,
                     self.diagnosis.most_hz,
                 )
         elif state is State.WARMING_UP:

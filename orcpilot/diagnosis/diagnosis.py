@@ -53,7 +53,6 @@ class Diagnosis:
         self._patience_s[_STUCK] *= 3  # a slow thermowell behind a coarse input takes this long
         self._severe_s = dict.fromkeys(self._patience_s, 0.0)
         self._elapsed_s = 0.0
-        self.margin_k = 0.0  # to add to the superheat setpoint
         self.most_hz = inf  # for the feed pump
         self.meter_short_kw = 0.0  # for the power limiter to add to the meter
 
@@ -81,7 +80,7 @@ class Diagnosis:
         blind = "hot_in_c" in frozen  # upsets then come unannounced
         # The cap on the feed pump is the margin against a stuck reading.
         worst = max(severities[_HOT], severities[_POWER], 1.01 * blind)
-        self.margin_k = max(_MARGIN_K * worst if worst > 1 else 0.0, self._flood.margin_k)
+        findings.margin_k = max(_MARGIN_K * worst if worst > 1 else 0.0, self._flood.margin_k)
         self.most_hz, self.meter_short_kw = self._stuck.most_hz, self._power.meter_short_kw
 
     def _severities(self, image: ProcessImage, step_s: float) -> dict[str, float]:

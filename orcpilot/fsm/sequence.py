@@ -139,13 +139,14 @@ class Sequence:
 
         The heat stays on throughout, so that the last vapour is dry.
         """
-        dry = image.prompt_superheat_k >= self._damp_k and not image.supply_lead_k < _PLUNGING_K
+        superheat_k = image.prompt_superheat_k - image.findings.margin_k
+        dry = superheat_k >= self._damp_k and not image.supply_lead_k < _PLUNGING_K
         # With its meter lost, nothing would warn of a loss of the hot flow in time.
         heated = image.values["hot_flow_lpm"] > 0 and not image.heat_has_gone
         if not (image.outputs.open_inlet and dry and heated):
             return Outputs(close_contactor=True, cooling_run=True)
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
-        slowest, dry = pump_hz <= self._pump_min_hz, image.prompt_superheat_k > self._drained_k
+        slowest, dry = pump_hz <= self._pump_min_hz, superheat_k > self._drained_k
         drained = self._has_held(slowest, image, draining_s) or (slowest and dry)
         if drained or not image.outputs.pump_run:
             # A dry evaporator is emptied through the expander: a blow-down would chill the source.

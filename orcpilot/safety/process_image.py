@@ -33,6 +33,7 @@ class Findings:
     doubt: str = ""
     contradiction: str = ""
     frozen: tuple[str, ...] = ()
+    margin_k: float = 0.0  # by which the superheat may read too high
     back_off_k: float = 0.0
     restart: str = ""
     storage_failure: str = ""
