@@ -1,6 +1,6 @@
 """Chooses the superheat setpoint: as low as stays calm, and never one that proves to be wet."""
 
-from math import nan, sqrt
+from math import hypot, nan, sqrt
 
 from orcpilot.controller.observer import Observer
 from orcpilot.plant.model import Plant
@@ -11,6 +11,7 @@ _NOISE_MEMORY_S = 8.0
 # The usual RMS in that band is learnt. It rises slowly, or creeping dampness would become usual.
 _USUAL_RISE_S, _USUAL_FALL_S = 600.0, 100.0
 _FIRST_USUAL_K = 0.025  # or half of a noisier transmitter's own noise
+_K_PER_PULSATION_PCT = 0.06  # what the feed pump's pulsation adds in that band
 _LEAST_USUAL_K = 0.006
 _NOISY_OF_USUAL = 2.5
 _BACK_OFF_K = 3.0
@@ -31,13 +32,14 @@ class Seeker:
     def __init__(self, plant: Plant) -> None:
         self._bounds = plant.superheat
         self._first_usual_k = max(_FIRST_USUAL_K, plant.machine.sensors.temperature_noise_k / 2)
+        self._pulsing_k = _K_PER_PULSATION_PCT * plant.instrument("expander_in_kpa").pulsation_pct
         self.restart()
 
     def restart(self) -> None:
         self._sought_k = self._bounds.default_k
         self.back_off_k = 0.0  # for noise, which is the mark of droplets
         self._once_k = self._twice_k = nan
-        self._usual_k = self._first_usual_k
+        self._usual_k = hypot(self._first_usual_k, self._pulsing_k)
         self._slow_k = [nan, nan, nan]
         self._noise_k2 = self._calm_s = self._still_s = 0.0
 

@@ -69,8 +69,8 @@ class PowerCheck:
 
     def severity(self, values: Values, through: bool, settled: bool, step_s: float) -> float:
         if not through:
-            self._estimate_kw = self._gap_kw = nan
-            self._settled_s = self.meter_short_kw = 0.0
+            self._estimate_kw = nan
+            self._gap_kw = self._settled_s = self.meter_short_kw = 0.0
             return 0.0
         now_kw = self._tuning.implied_kw(values["expander_in_kpa"], values["expander_out_kpa"])
         kw = follow(self._estimate_kw, now_kw - self._friction_kw, step_s, self._meter_s)

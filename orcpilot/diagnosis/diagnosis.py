@@ -72,8 +72,10 @@ class Diagnosis:
                 contradictions.append(doubt)
         doubts = [doubt for doubt, severity in severities.items() if severity > 1]
         running_hz = image.outputs.pump_ref_hz * (image.state is State.RUNNING)
-        self._flood.update(running_hz, image.values["expander_in_kpa"], step_s)
-        doubts += [_FLOOD] * (self._flood.margin_k > _MARGIN_K)
+        self._flood.update(
+            running_hz, image.values["expander_in_kpa"], image.values["hot_in_c"], step_s
+        )
+        doubts += [_FLOOD] * (self._flood.margin_k > 2 * _MARGIN_K)
         findings = image.findings
         findings.doubt, findings.contradiction = "; ".join(doubts), "; ".join(contradictions)
         findings.frozen = frozen

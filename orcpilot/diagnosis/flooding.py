@@ -15,16 +15,18 @@ class FloodCheck:
     FILLING_S, SMOOTH_S = 12.0, 3.0  # how late the pressure follows the pump, and its own noise
     SETTLING_S, USUAL_S = 40.0, 600.0
     SHORT = 0.03  # of the pressure; this much is allowed in steady running...
-    MOVING, MOVED = 0.35, 0.1  # ...and these shares of the pump's recent and lasting changes
+    MOVING, MOVED = 0.35, 0.1  # ...with these shares of the pump's recent and lasting changes...
+    COOLER = 0.01  # ...and this much for each kelvin that the supply has just fallen
     RISE_K_S, FALL_K_S, MOST_K = 0.5, 0.005, 12.0
 
     def __init__(self) -> None:
         # All of these are logarithms.
         self._hz = self._recent_hz = self._usual_hz = self._ratio = self._usual_ratio = nan
+        self._supply_c = nan
         self._running_s = 0.0
         self.margin_k = 0.0
 
-    def update(self, pump_hz: float, kpa: float, step_s: float) -> None:
+    def update(self, pump_hz: float, kpa: float, supply_c: float, step_s: float) -> None:
         """`pump_hz` is 0 unless the plant has finished loading."""
         if not pump_hz or isnan(kpa):
             self._hz = self._recent_hz = self._ratio = nan
@@ -40,6 +42,8 @@ class FloodCheck:
         self._usual_ratio = follow(self._usual_ratio, self._ratio, step_s, self.USUAL_S)
         allowed = self.SHORT + self.MOVING * abs(self._hz - self._recent_hz)
         allowed += self.MOVED * abs(self._hz - self._usual_hz)
+        self._supply_c = follow(self._supply_c, supply_c, step_s, self.SETTLING_S)
+        allowed += self.COOLER * max(0.0, self._supply_c - supply_c)  # 0 if that reading is lost
         # Once the pump is being slowed, the answer is already under way.
         short = self._usual_ratio - self._ratio > allowed and log(pump_hz) > self._hz
         change_k = (self.RISE_K_S if short else -self.FALL_K_S) * step_s

@@ -1,7 +1,7 @@
 """The steps from stopped to running and back: what each drives, and what it waits for."""
 
 from collections.abc import Callable
-from math import inf, isnan
+from math import inf, isnan, nan
 from typing import NamedTuple
 
 from orcpilot.fsm import machine
@@ -9,6 +9,7 @@ from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import SAFE, Outputs
 from orcpilot.plant.states import GENERATING, STARTING, State
 from orcpilot.safety.guard import NEAR_ZERO_SHARE
+from orcpilot.safety.lag import follow
 from orcpilot.safety.process_image import ProcessImage
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
@@ -17,6 +18,7 @@ _BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
+_SUCTION_LINE_S, _HEAD_KPA_M = 20.0, 4.0
 _COOLING = Outputs(cooling_run=True)
 
 
@@ -78,6 +80,8 @@ class Sequence:
         self.since_s = 0.0
         self._held_s = 0.0  # for how long what this step waits for has been so
         self._cool_until_s = -inf
+        self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
+        self._condenser_kpa = nan  # as the still liquid in the suction line remembers it
 
     @property
     def step(self) -> Step:
@@ -96,6 +100,11 @@ class Sequence:
     def advance(self, image: ProcessImage, may_start: bool, heat_short: bool, loaded: bool) -> None:
         """Take at most one transition."""
         state, now_s = self.state, image.now_s
+        out_kpa = image.values["expander_out_kpa"]
+        self._condenser_kpa = follow(self._condenser_kpa, out_kpa, image.period_s, _SUCTION_LINE_S)
+        if state is State.WARMING_UP and not (image.outputs.pump_run or self._is_patient(image)):
+            # Cooling that goes on getting colder is no fault. The plant tries again from standby.
+            heat_short |= not self._pump_is_primed(image)
         if state is State.STOPPED:
             if self.started:
                 self.fire("start", now_s)
@@ -189,11 +198,16 @@ class Sequence:
     def _pump_is_primed(self, image: ProcessImage) -> bool:
         """Fresh cooling drops the pressure first, and the line boils until its liquid follows.
 
-        A transmitter that reads a little high must not bar the start for ever.
+        A transmitter that reads a little high must not hold up the start, so within their
+        tolerance the readings give way to the pressure's trend, which has no bias.
         """
-        waited_s = image.now_s - self.since_s
-        patient = waited_s < self._settings.warm_up_timeout_s / 2
-        return not (patient and image.suction_boils(surely=waited_s > 1.5 * self._hot_stroke_s))
+        falling = self._condenser_kpa - image.values["expander_out_kpa"] > self._head_kpa
+        if falling and image.suction_boils(surely=False):
+            return False
+        return not (self._is_patient(image) and image.suction_boils(surely=True))
+
+    def _is_patient(self, image: ProcessImage) -> bool:
+        return image.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
 
     def _has_held(self, true: bool, image: ProcessImage, for_s: float) -> bool:
         self._held_s = self._held_s + image.step_s if true else 0.0

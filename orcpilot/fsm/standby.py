@@ -11,6 +11,7 @@ _HOUR_S = 3600.0
 _SUPPLY_TOLERANCE_K = 0.5  # so that a supply right at its minimum still runs
 _SUPPLY_HYSTERESIS_K = 2.0
 _COLLAPSE_S = 2.0
+_RUN_UP_S = 20.0  # for so long, the pressure may still be falling from the run-up
 _FIRST_TRY_SHARE = 0.85  # an operator's start gets the benefit of the model's doubt
 
 
@@ -22,7 +23,7 @@ class Standby:
         self._dropped_out_s = -inf
         self._first_try = True
         self._prediction_error_kw = 0.0
-        self._weak_s = self._collapsed_s = 0.0
+        self._weak_s = self._collapsed_s = self._connected_s = 0.0
 
     def asked_to_start(self) -> None:
         self._first_try = True
@@ -30,7 +31,7 @@ class Standby:
     def starting(self, now_s: float) -> None:
         self._starts_s = [*self._starts_s, now_s][-self._sequence.starts_per_hour :]
         self._first_try = False
-        self._weak_s = self._collapsed_s = 0.0
+        self._weak_s = self._collapsed_s = self._connected_s = 0.0
 
     def heat_is_short(
         self, image: ProcessImage, predicted_kw: float, starved: bool, full: bool
@@ -44,9 +45,9 @@ class Standby:
         self._weak_s = max(self._weak_s + (image.period_s if weak else -image.period_s), 0.0)
         # A supply that falls faster than the pump can follow is no fault, and needs no reset.
         damp = image.supply_lead_k < FALLING_K and image.prompt_superheat_k < self._wet_k
-        flooding = image.outputs.open_inlet and (
-            damp or (image.heat_has_gone and image.state in GENERATING)
-        )
+        self._connected_s = self._connected_s + image.period_s if image.state in GENERATING else 0.0
+        gone = image.heat_has_gone and self._connected_s > _RUN_UP_S
+        flooding = image.outputs.open_inlet and (damp or gone)
         lasting = self._collapsed_s >= _COLLAPSE_S or self._weak_s >= self._sequence.standby_after_s
         if not (flooding or lasting):
             return False
