@@ -29,7 +29,9 @@ def _instruments(plant: Plant) -> tuple[Protection, ...]:
     def unguarded(i: ProcessImage) -> str:
         if not (i.bad or i.findings.frozen) or not needed.isdisjoint(i.bad):
             return ""  # `bad_reading` has the second case
-        gone = [name for name in lost(i, guarded) if i.bad.get(name) is not Quality.MISSING]
+        gone = lost(i, guarded)
+        if i.state not in STARTED:  # one that has yet to be read only bars the start
+            gone = [name for name in gone if i.bad.get(name) is not Quality.MISSING]
         gone += [name for name in i.findings.frozen if name in guarded]
         cooling = ["cold_in_c", "cold_out_c"]  # the second stands in for the first
         return ", ".join(gone + cooling * all(name in i.bad for name in cooling))

@@ -13,22 +13,25 @@ class SpikeFilter:
         self._bad_periods = 0
         self._value = nan
 
-    def clean(self, sample: float) -> float:
+    def clean(self, mean: float, latest: float) -> float:
+        """Takes one period's mean, which is NaN if that is bad, and its latest sample."""
         window, value = self._window, self._value
-        if sample != sample:  # NaN, tested in the quickest way
+        if mean != mean:  # NaN, tested in the quickest way
             self._bad_periods += 1
             if self._bad_periods > self._spike_periods:
                 self._value = nan
             return self._value
         self._bad_periods = 0
         if value != value:
-            window[:] = [sample] * (2 * self._spike_periods + 1)
+            window[:] = [mean] * (2 * self._spike_periods + 1)
         del window[0]
-        window.append(sample)
-        if not abs(sample - value) <= self._step + self._share * abs(value):
-            sample = sorted(window)[self._spike_periods]
-        self._value = sample
-        return sample
+        window.append(mean)
+        # A spike that begins late in a period would pass in two steps, if only the mean were seen.
+        band = self._step + self._share * abs(value)
+        if not (-band <= mean - value <= band and -band <= latest - value <= band):
+            mean = sorted(window)[self._spike_periods]
+        self._value = mean
+        return mean
 
 
 class MedianOfThree:
@@ -37,24 +40,25 @@ class MedianOfThree:
     def __init__(self, sample_s: float) -> None:
         # One sample may be polled twice, so an equal value is news only after this long.
         self._repeat_s = 1.5 * sample_s
-        self._older = self._old = self._new = nan
-        self._new_s = -inf
+        self._sample, self._sample_s = nan, -inf
+        self._old = self._new = self._new_s = nan  # the last two good samples
         self.value = nan
         self.value_s = nan  # when it was true: on a ramp, the median is the middle sample
 
     def clean(self, sample: float, taken_s: float) -> float:
-        same = sample == self._new or (sample != sample and isnan(self._new))
-        if same and taken_s - self._new_s < self._repeat_s:
+        before, bad = self._sample, sample != sample
+        same = isnan(before) if bad else sample == before
+        if same and taken_s - self._sample_s < self._repeat_s:
             return self.value
-        self.value_s, self._new_s = self._new_s, taken_s
-        older, old = self._older, self._old = self._old, self._new
-        self._new = sample
-        if not isnan(older + old + sample):
-            self.value = sorted((older, old, sample))[1]
-        elif isnan(sample) and isnan(old):
-            self.value = nan
-        elif isnan(self.value):
-            self.value, self.value_s = sample, taken_s
+        self._sample, self._sample_s = sample, taken_s
+        if bad:
+            if same:
+                self.value = nan
+            return self.value
+        if isnan(self.value):
+            self._old, self._new, self._new_s = sample, sample, taken_s
+        self.value, self.value_s = sorted((self._old, self._new, sample))[1], self._new_s
+        self._old, self._new, self._new_s = self._new, sample, taken_s
         return self.value
 
 

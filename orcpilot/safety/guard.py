@@ -1,6 +1,6 @@
 """The last word on every output. It trusts neither the sequence nor the regulator."""
 
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs, Quality
@@ -100,19 +100,20 @@ class Guard:
         """
         values, off_pct = image.values, image.rotor.pct - 100
         self._braking_s += image.step_s
-        # It must never close again on a rotor that has left the grid. Behind a lost link, the
-        # bus watchdog will have opened it.
+        # It must never close again on a rotor that has left the grid. If the speed is lost with
+        # the link, the bus watchdog will have opened it.
+        link_lost = image.bad.get("contactor_closed") is Quality.STALE and isnan(off_pct)
         opened = values["contactor_closed"] != 1 and (
-            image.bad.get("contactor_closed") is Quality.STALE
-            or abs(off_pct) > self._slip_pct + self._window_pct
+            link_lost or abs(off_pct) > self._slip_pct + self._window_pct
         )
         if opened or not self._connected or values["emergency_button"] == 1:
             return False
         power_kw = values["gross_kw"]
         # Any one instrument may be wrong, so two of the three must show that the drive has gone.
-        idle = (power_kw <= self._near_zero_kw) + (off_pct <= 0) + image.slack >= 2
+        votes = (power_kw <= self._near_zero_kw) + (off_pct <= 0) + image.slack
+        # Once a whole unloading could have passed, one will do, unless the meter denies it.
         overdue = self._braking_s > self._longest_brake_s and not power_kw > self._near_zero_kw
-        return not (image.inlet_is_shut or idle or overdue)
+        return not (image.inlet_is_shut or votes >= (1 if overdue else 2))
 
 
 def _within(value: float, highest: float) -> float:

@@ -15,6 +15,8 @@ from orcpilot.safety.table import protections
 DEVICE_LATCHES = ("drive_fault", "safety_chain")
 # A lost grid or link brings these with it. Neither is transient as a first-out.
 _CONSEQUENCES = ("overspeed", "drive_fault")
+# The grid still holds the rotor after these, so an overspeed then is a fault of its own.
+_LOST_FLOWS = ("hot_flow_lost", "cold_flow_lost", "low_superheat", "step_timeout")
 _BLIND = ("bad_reading", "protection_lost")
 
 
@@ -96,7 +98,8 @@ class Monitor:
         if row.name in dict(self.latched):
             return
         if self.latched:
-            self.transient &= transient or row.name in _CONSEQUENCES
+            own_fault = row.name == "overspeed" and self.first_trip in _LOST_FLOWS
+            self.transient &= transient or (row.name in _CONSEQUENCES and not own_fault)
         else:
             self.first_trip, self.transient = row.name, transient
         self.latched, self.latched_s = (*self.latched, (row.name, cause)), now_s

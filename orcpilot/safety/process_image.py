@@ -75,9 +75,9 @@ class ProcessImage:
         inputs, before_s = self.inputs, self.now_s
         step_s = self.step_s = max(0.0, now_s - before_s)  # 0 on the first scan, when this is NaN
         self.now_s, self.state, self.unready = now_s, state, readings.unready
-        if state is not State.RUNNING:
-            self.valves.update(before_s, self.outputs, inputs.contacts)
         inputs.update(now_s, step_s, readings)
+        if state is not State.RUNNING:
+            self.valves.update(before_s, self.outputs, inputs, readings.taken_s)
         self.values, self.bad = inputs.values, inputs.bad
         self.due, self.period_s = inputs.due, inputs.period_s
         speed_pct = self.values[SPEED] * self._pct_per_rpm
@@ -101,7 +101,10 @@ class ProcessImage:
     @property
     def may_be_opening(self) -> bool:
         """Whether the contactor's feedback has just moved, though that is not yet confirmed."""
-        return self.now_s - self.inputs.contacts["contactor_closed"].seen_s < 2 * DEBOUNCE_S
+        feedback = self.inputs.contacts["contactor_closed"]
+        # A slowly polled one waits longer for the sample that confirms it.
+        waiting = not feedback.settled and "contactor_closed" not in self.bad
+        return waiting or self.now_s - feedback.seen_s < 2 * DEBOUNCE_S
 
     @property
     def slack(self) -> bool:

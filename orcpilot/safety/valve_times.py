@@ -1,12 +1,12 @@
 """Times each stroke of the vapour valves, from the command to the limit switch."""
 
 from collections.abc import Mapping
-from math import nan
+from math import isnan, nan
 
 from orcpilot.plant.model import Plant
 from orcpilot.plant.overspeed import BUS_S, overspeed
 from orcpilot.plant.signals import Outputs
-from orcpilot.safety.filters import Debounce
+from orcpilot.safety.validation import Validator
 
 # For each valve: its output, and the switches that it makes with that output off and on.
 VALVES = {
@@ -39,20 +39,26 @@ class ValveTimes:
         self.slow = ""
         self.safe_share = 1.0  # of rated power
 
-    def update(self, now_s: float, outputs: Outputs, contacts: Mapping[str, Debounce]) -> None:
-        """`outputs` were given at `now_s`."""
+    def update(
+        self, given_s: float, outputs: Outputs, inputs: Validator, taken_s: Mapping[str, float]
+    ) -> None:
+        """`outputs` were given at `given_s`, a scan before these readings."""
         for name, stroke in self._strokes.items():
             output, *switches = VALVES[name]
             energised = getattr(outputs, output)
-            start, end = contacts[switches[not energised]], contacts[switches[energised]]
+            end_switch = switches[energised]
+            start, end = inputs.contacts[switches[not energised]], inputs.contacts[end_switch]
             if energised != stroke.energised:
-                whole = start.value == 1 and start.settled and end.value == 0
-                stroke.energised, stroke.began_s = energised, now_s if whole else nan
-            elif stroke.began_s < end.seen_s and end.value == 1:
+                unmoved = start.value == 1 and (start.settled or start.seen_s > given_s)
+                stroke.energised, stroke.took_s = energised, 0.0
+                stroke.began_s = given_s if unmoved and end.value == 0 else nan
+            if end_switch in inputs.bad:
+                stroke.began_s = nan  # or a lost link would pass for a slow valve
+            elif end.value == 1 and not isnan(stroke.began_s):
                 stroke.began_s = nan
                 self._judge(name, stroke)
-            elif end.value == 0 and end.settled:
-                stroke.took_s = now_s - stroke.began_s - BUS_S
+            elif end.settled:
+                stroke.took_s = taken_s[end_switch] - stroke.began_s - BUS_S
 
     def _judge(self, name: str, stroke: _Stroke) -> None:
         valves = self._valves

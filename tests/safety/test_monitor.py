@@ -2,30 +2,60 @@
 
 from math import nan
 
+from orcpilot.plant.signals import Quality
 from orcpilot.plant.states import State
 from orcpilot.safety.monitor import Monitor
 from orcpilot.safety.table import protections
-from tests.rigs.image import AIR, BRINE, PLANT, SOLAR, after, known
+from tests.rigs.image import AIR, BRINE, OWN, PLANT, SOLAR, after, known, with_protections
 
 TOO_HOT = "The hot supply is above 115.5 °C"
 LOST = "A reading that protection needs is lost"
+UNCOVERED = "The plant cannot run, because nothing else covers a reading that is lost: hot_flow_lpm"
 
 
 def check(monitor, now_s, state=State.RUNNING, excused=None, **changes):
-    monitor.check(known(now_s=now_s, **changes), state, excused)
+    monitor.check(known(now_s=now_s, state=state, **changes), excused)
     return [alarm.name for alarm in monitor.alarms.listed if alarm.active]
 
 
-def watching(image, state=State.STOPPED):
-    monitor = Monitor(PLANT)
-    monitor.check(image, state)
+def watching(image, plant=PLANT):
+    monitor, image.state = Monitor(plant), State.STOPPED
+    monitor.check(image)
     return monitor
+
+
+def at(now_s):
+    return known(now_s=now_s)
 
 
 def test_a_new_monitor_holds_nothing_against_the_plant():
     monitor, image = Monitor(PLANT), known()
-    assert monitor.first_trip is None and monitor.latched_s < image.now_s
-    assert (monitor.blockers(image, awaited=False), monitor.standing(image)) == ([], {})
+    assert monitor.first_trip is None and monitor.latched_s < -1e9
+    assert (monitor.transient, monitor.stopping, monitor.wants_cooling) == (False, False, False)
+    assert monitor.latched == monitor.shutdowns == ()
+    assert (monitor.blockers(image, awaited=False), monitor.standing(image)) == ({}, {})
+
+
+def test_only_the_fast_rows_act_between_two_runs_of_the_slow_task():
+    assert check(Monitor(PLANT), 0, due=False, expander_in_kpa=1500) == []
+    assert check(Monitor(PLANT), 0, expander_in_kpa=1500) == ["high_pressure"]
+    assert check(Monitor(PLANT), 0, due=False, chain_tripped=1) == ["safety_chain"]
+
+
+def test_a_clock_that_stands_still_stops_no_fast_trip_and_one_that_jumps_trips():
+    for step_s, shown, trip in ((0, {"speed_rpm": 0}, None), (5, {}, "scan_stalled")):
+        monitor = Monitor(PLANT)
+        monitor.check(after({}, shown, step_s=step_s))
+        assert monitor.first_trip == trip
+    monitor = Monitor(PLANT)
+    monitor.check(after({}, {"speed_rpm": 2000}, {"speed_rpm": 2001}, step_s=0))
+    assert monitor.first_trip == "overspeed"
+
+
+def test_a_rounded_clock_does_not_cost_a_delay_another_period():
+    monitor = Monitor(PLANT)
+    seen = [check(monitor, now_s, hot_in_c=116) for now_s in (0, 3 - 1e-5, 3 - 1e-7)]
+    assert seen == [[], [], ["source_too_hot"]]
 
 
 def test_a_row_acts_once_it_has_held_for_its_delay_without_a_break():
@@ -42,9 +72,9 @@ def test_a_row_that_is_unarmed_or_excused_only_blocks_a_start_and_only_while_it_
     for state, excused in ((State.STOPPED, None), (State.RUNNING, "source_too_hot")):
         monitor = Monitor(PLANT)
         assert [check(monitor, s, state, excused, hot_in_c=116) for s in (0, 9)] == [[], []]
-        assert monitor.blockers(known(), awaited=False) == [TOO_HOT]
+        assert monitor.blockers(known(), awaited=False) == {"source_too_hot": TOO_HOT}
         check(monitor, 10, state, excused)
-        assert monitor.blockers(known(), awaited=False) == []
+        assert monitor.blockers(known(), awaited=False) == {}
 
 
 def test_a_deadband_holds_a_raised_alarm_but_raises_none():
@@ -68,19 +98,19 @@ def test_an_alarm_with_no_deadband_clears_at_once_and_leaves_the_shelf_on_time()
 
 def test_an_alarm_is_published_as_no_trip_and_with_its_own_priority():
     for plant in (AIR, BRINE, SOLAR):
-        monitor = Monitor(plant)
+        monitor, image = Monitor(plant), known(plant)
         for row in protections(plant):
             if not row.trips:
-                monitor.raise_(row.name, 0)
+                monitor.raise_(row.name, image)
         kinds = {(alarm.trips, alarm.priority) for alarm in monitor.alarms.listed}
-        assert (kinds, monitor.latched) == ({(False, "medium"), (False, "low")}, ())
+        assert (kinds, monitor.latched) == ({(False, x) for x in ("high", "medium", "low")}, ())
 
 
 def test_trips_latch_once_each_and_in_order_until_the_reset():
     monitor = Monitor(PLANT)
-    monitor.raise_("emergency_stop", 1, "by Ann")
-    monitor.raise_("source_too_hot", 2)
-    monitor.raise_("emergency_stop", 3, "by Bob")
+    monitor.raise_("emergency_stop", at(1), "by Ann")
+    monitor.raise_("source_too_hot", at(2))
+    monitor.raise_("emergency_stop", at(3), "by Bob")
     assert monitor.latched == (
         ("emergency_stop", "An emergency stop was commanded: by Ann"),
         ("source_too_hot", TOO_HOT),
@@ -93,14 +123,84 @@ def test_trips_latch_once_each_and_in_order_until_the_reset():
 
 
 def test_after_a_trip_only_those_that_need_action_of_their_own_are_shown():
-    monitor = Monitor(BRINE)
-    for row in protections(BRINE):
-        monitor.raise_(row.name, 0)
-    assert {alarm.name for alarm in monitor.alarms.listed if alarm.trips} == {
-        "emergency_stop",  # the first
-        *("emergency_button", "gas_leak", "controller_error", "safety_chain"),
-        *("contactor_welded", "inlet_not_closed", "bypass_not_open"),
-    }
+    common = {"emergency_stop", "emergency_button", "controller_error", "safety_chain"}
+    common |= {"contactor_welded", "inlet_not_closed", "bypass_not_open"}
+    common |= {"limit_switches_disagree", "sensor_mismatch"}
+    fitted = {"shutoff_not_closed", "restart_lockout"}
+    for plant, more in ((BRINE, {"gas_leak"}), (with_protections(), fitted)):
+        monitor, image = Monitor(plant), known(plant)
+        for row in protections(plant):
+            monitor.raise_(row.name, image)
+        assert {alarm.name for alarm in monitor.alarms.listed if alarm.trips} == common | more
+
+
+def transient(*trips):
+    monitor, image = Monitor(OWN), known(OWN, state=State.COOLING_ON, hot_flow_ahead_lpm=0)
+    for trip in trips:
+        monitor.raise_(trip, image)
+    return monitor.transient
+
+
+def test_a_restart_needs_a_transient_first_out_and_nothing_worse_after_it():
+    assert transient("grid_loss") and transient("grid_loss", "cold_flow_lost")
+    for worse in ("emergency_stop", "safety_chain", "inlet_not_closed", "contactor_welded"):
+        assert not transient("grid_loss", worse, "hot_flow_lost"), worse
+        assert not transient(worse, "grid_loss"), worse
+
+
+def test_an_overspeed_is_excused_only_by_what_takes_the_load_away():
+    assert not transient("overspeed") and not transient("drive_fault")
+    for first in ("grid_loss", "grid_relay", "bad_reading", "scan_stalled"):
+        assert transient(first, "overspeed", "drive_fault"), first
+    for first in ("hot_flow_lost", "cold_flow_lost", "low_superheat", "step_timeout"):
+        assert transient(first, "drive_fault") and not transient(first, "overspeed"), first
+
+
+def test_a_trip_is_transient_by_the_readings_of_its_own_scan_and_until_the_reset():
+    for quality, expected in ((Quality.STALE, True), (Quality.OPEN_LOOP, False)):
+        monitor = Monitor(PLANT)
+        for now_s in (0, 1):
+            check(monitor, now_s, bad={"speed_rpm": quality})
+        assert (monitor.first_trip, monitor.transient) == ("bad_reading", expected)
+        monitor.reset()
+        assert monitor.transient is False
+
+
+def test_a_shutdown_stops_the_plant_first_and_latches_afterwards():
+    monitor = Monitor(PLANT)
+    for now_s, why in enumerate(("why", "why", "")):
+        assert check(monitor, now_s, contradiction=why) == ["sensor_mismatch"]
+        assert (monitor.stopping, monitor.first_trip) == (True, None)
+    ((name, cause),) = shutdowns = monitor.shutdowns
+    assert cause.endswith(": why") and monitor.alarms.listed[0].since_s == 0
+    monitor.latch_shutdowns(9)
+    assert (monitor.latched, monitor.first_trip, monitor.latched_s) == (shutdowns, name, 9)
+    assert (monitor.shutdowns, monitor.stopping, monitor.transient) == ((), False, False)
+
+
+def test_a_stop_lasts_as_long_as_its_cause_and_never_latches():
+    monitor = Monitor(PLANT)
+    assert check(monitor, 0, hot_flow_lpm=nan, bad={"hot_flow_lpm": "stale"}) == ["protection_lost"]
+    assert (monitor.stopping, monitor.shutdowns, monitor.latched) == (True, (), ())
+    assert check(monitor, 1, restart="") == [] and not monitor.stopping
+    assert check(monitor, 2, valves_slow="it is") == ["valve_slow"] and not monitor.stopping
+
+
+def test_the_cooling_is_wanted_while_a_row_waits_for_it():
+    for changes, wanted in (
+        ({"expander_out_kpa": 700}, True),
+        ({"cold_in_c": 50}, True),
+        ({"cold_in_c": -1}, True),
+        ({"hot_flow_lpm": 0}, False),
+    ):
+        assert watching(known(**changes)).wants_cooling == wanted, changes
+
+
+def test_a_remembered_trip_may_restart_only_if_its_kind_may():
+    for name, expected in (("grid_loss", True), ("overspeed", False), ("new", False)):
+        monitor = Monitor(PLANT)
+        monitor.remember([(name, "")], 0)
+        assert monitor.transient == expected
 
 
 def test_a_remembered_trip_is_latched_again_even_if_it_is_no_longer_known():
@@ -121,19 +221,23 @@ def test_a_trip_stands_while_its_cause_is_there_or_cannot_be_seen_to_have_gone()
         ("source_too_hot", {"hot_in_c": 116}, {"source_too_hot": TOO_HOT}),
         ("source_too_hot", {"cold_in_c": 50}, {}),
         ("source_too_hot", {"speed_rpm": nan}, blind),
+        ("hot_flow_lost", {"hot_flow_lpm": nan}, {"protection_lost": UNCOVERED}),
         ("emergency_stop", {"speed_rpm": nan}, {}),  # no reading could show that this has gone
     ):
         image = after(readings)
         monitor = watching(image)
-        monitor.raise_(trip, 0)
+        monitor.raise_(trip, image)
         assert monitor.standing(image) == standing
 
 
 def test_a_start_waits_for_what_may_pass_by_itself_and_is_refused_for_the_rest():
+    bypassed = {"bypass_valve_open": 1, "bypass_valve_closed": 0}
     for changes, waits, refused in (
         ({"hot_flow_lpm": 0}, 1, 0),
         ({"expander_out_kpa": 700}, 1, 0),
-        ({"cooling_run": False, "bypass_valve_open": 1}, 1, 0),
+        ({"cooling_run": False, "close_bypass": False} | bypassed, 1, 0),
+        ({"cold_in_c": 50}, 1, 0),
+        ({"cold_in_c": -1}, 1, 0),
         ({"hot_in_c": 116}, 0, 1),
         ({"storage_failure": "full"}, 0, 0),
     ):
@@ -149,14 +253,23 @@ def test_a_start_needs_the_water_readings_but_a_worse_loss_is_named_alone():
         (["cold_out_c"], []),
     ):
         image = after(dict.fromkeys(lost, nan))
-        assert watching(image).blockers(image, awaited=False) == says
-        assert watching(image).blockers(image, awaited=True) == []
+        assert [*watching(image).blockers(image, awaited=False).values()] == says
+        assert watching(image).blockers(image, awaited=True) == {}
 
 
 def test_a_refused_start_is_given_every_reason():
     image = after({"hot_in_c": 116, "cold_in_c": nan})
     lost = "cold_in_c is out of range, and a start needs it"
-    assert watching(image).blockers(image, awaited=False) == [TOO_HOT, lost]
+    found = watching(image).blockers(image, awaited=False)
+    assert found == {"source_too_hot": TOO_HOT, "cold_in_c": lost}
+
+
+def test_a_start_needs_every_reading_that_a_row_of_the_user_s_would_bar_it_on():
+    for effect in ("alarm", "bar_start", "stop", "trip"):
+        plant = with_protections({"signal": "net_kw", "above": 99, "effect": effect})
+        image = known(plant, net_kw=nan, open_shutoff=True)
+        needs = {} if effect == "alarm" else {"net_kw": "net_kw is unknown, and a start needs it"}
+        assert watching(image, plant).blockers(image, awaited=False) == needs
 
 
 def test_at_most_three_lost_readings_are_named():
@@ -166,4 +279,4 @@ def test_at_most_three_lost_readings_are_named():
         monitor = Monitor(PLANT)
         for now_s in (0, 2):
             check(monitor, now_s, bad=dict.fromkeys(lost[:count], "stale"))
-        assert monitor.alarms.listed[0].cause.endswith(f"without it: {detail}")
+        assert monitor.alarms.listed[-1].cause.endswith(f"covers it: {detail}")

@@ -1,68 +1,41 @@
-"""Quality and age of readings, and what is derived from them."""
+"""What the process image derives from the validated readings."""
 
-from math import inf, isnan, nan
+from math import isnan, log, nan
 
 import pytest
 
-from orcpilot.plant.signals import SAFE, Quality, Readings
+from orcpilot.plant.signals import DERIVED, SAFE, Quality, Readings
+from orcpilot.plant.states import State
+from orcpilot.safety.process_image import AT_REST_PCT, FALLING_K, Findings
+from orcpilot.safety.trends import STILL_S
 from orcpilot.thermo.media import media_for
-from tests.rigs.image import AIR, PLANT, after, scan, unread
-
-
-def vetted(name, value, age_s=0.0, fault=None):
-    image = unread()
-    taken = {} if age_s is None else {name: -age_s}
-    image.update(0, Readings({name: value}, taken, {name: fault} if fault else {}), False)
-    assert isnan(image.values[name]) == (name in image.bad)
-    return image.bad.get(name)
+from tests.rigs.image import AIR, BRINE, ON, OWN, PLANT, SHUT, after, known, scan, unread
 
 
 def test_before_the_first_scan_nothing_is_known_and_nothing_moves():
     image = unread()
     assert (image.values, image.bad, image.unready, image.outputs) == ({}, {}, (), SAFE)
-    assert image.step_s == image.speed_pct_s == image.speed_still_s == image.back_off_k == 0
-    unknown = image.speed_pct, image.speed_age_s, image.prompt_superheat_k, image.supply_lead_k
-    assert all(map(isnan, (*unknown, image.hot_flow_ahead_lpm)))
-    assert image.findings.storage_failure == ""
+    assert (image.state, image.findings, image.due) == (State.STOPPED, Findings(), False)
+    assert image.step_s == image.period_s == image.open_s == 0
+    unknown = image.now_s, image.prompt_superheat_k, image.supply_lead_k, image.hot_flow_ahead_lpm
+    assert all(map(isnan, unknown))
+    assert not (image.turning or image.speed_is_stuck)
+
+
+def test_until_a_device_answers_every_signal_is_there_and_unknown():
+    image = unread()
+    image.update(0, Readings({}, {}, {}, ("The drive is in local mode",)), State.STANDBY)
+    assert image.values.keys() == {*PLANT.io.input, *DERIVED}
+    assert all(map(isnan, image.values.values()))
+    assert image.bad == dict.fromkeys(PLANT.io.input, Quality.MISSING)
+    assert (image.unready, image.state) == (("The drive is in local mode",), State.STANDBY)
 
 
 def test_a_scan_knows_its_step_which_is_never_negative():
     image = unread()
-    assert [scan(image, now_s).step_s for now_s in (100, 100.25, 99)] == [0, 0.25, 0]
-
-
-def test_an_impossible_value_is_never_used():
-    for name, low, high in (
-        ("hot_in_c", -60, 300),
-        ("expander_in_kpa", 0.5, 1e4),
-        ("hot_valve_pct", -10, 110),
-        ("hot_flow_lpm", -123.8, 6190),
-        ("speed_rpm", -144, 7200),
-        ("pump_hz", -2.4, 120),
-        ("gross_kw", -500, 500),
-        ("drive_fault", 0, 1),
-    ):
-        assert [vetted(name, value) for value in (low, high)] == [None, None], name
-        for value in (low - 0.01, high + 0.01, nan, inf):
-            assert vetted(name, value) == Quality.OUT_OF_RANGE, (name, value)
-
-
-def test_every_reading_has_an_age_digital_ones_too():
-    assert [vetted("contactor_closed", 1, age_s) for age_s in (0.52, 0.53)] == [None, Quality.STALE]
-    assert [vetted("gross_kw", 1, age_s) for age_s in (0.6, 0.61)] == [None, Quality.STALE]
-    assert vetted("gross_kw", 1, None) == Quality.MISSING
-
-
-def test_a_device_s_own_verdict_counts_until_it_is_stale():
-    found = [vetted("hot_in_c", 90, age_s, Quality.OPEN_LOOP) for age_s in (None, 0, 1)]
-    assert found == [Quality.OPEN_LOOP, Quality.OPEN_LOOP, Quality.STALE]
-
-
-def test_a_time_with_no_value_is_no_reading():
-    image = unread()
-    image.update(0, Readings({}, {"hot_in_c": 0}, {}, ("The drive is in local mode",)), False)
-    assert image.bad.keys() == PLANT.io.input.keys()
-    assert image.unready == ("The drive is in local mode",)
+    scans = (scan(image, now_s) for now_s in (100, 100.0625, 100.25, 100.25, 99))
+    seen = [(each.step_s, each.due, each.period_s) for each in scans]
+    assert seen == [(0, True, 0), (0.0625, False, 0), (0.1875, True, 0.25), *[(0, False, 0)] * 2]
 
 
 def test_derived_signals():
@@ -72,58 +45,133 @@ def test_derived_signals():
     assert (values["heat_in_kw"], values["heat_out_kw"]) == pytest.approx((577.5, 446), rel=0.005)
 
 
+def test_what_is_derived_from_a_lost_reading_is_unknown():
+    lost = dict.fromkeys(("expander_in_kpa", "expander_out_kpa", "hot_in_c", "cold_in_c"), nan)
+    image = after(lost | {"pump_kw": nan})
+    assert all(isnan(image.values[name]) for name in DERIVED)
+    assert not (image.slack or image.heat_has_gone or image.suction_boils())
+
+
+def test_a_number_and_the_speed_each_give_their_last_sample_and_their_stillness():
+    image = after({"pump_hz": 44}, {}, {})
+    assert [(image.sample(n), image.still_s(n)) for n in ("speed_rpm", "pump_hz")] == [
+        (1800, 0.25),
+        (45, 0.125),
+    ]
+
+
+def test_the_rotor_is_in_per_cent_and_one_sample_old():
+    image = after(*({"speed_rpm": 900 + 18 * n} for n in range(20)))
+    assert (image.rotor.pct, image.rotor.age_s) == pytest.approx((68, 0.125))
+    assert image.rotor.pct_s == pytest.approx(8, abs=0.01)
+    assert [known(rotor_pct=AT_REST_PCT + x).turning for x in (0, 1e-6)] == [False, True]
+
+
+def ramp(name, start, per_s, duration_s):
+    steps = range(round(duration_s / 0.1) + 1)
+    return after(*({name: start + per_s * 0.1 * n} for n in steps), step_s=0.1)
+
+
+def test_a_falling_temperature_is_ahead_of_its_transmitter_by_the_lag():
+    image = ramp("expander_in_c", 100, -1, 4)
+    assert image.prompt_superheat_k == pytest.approx(image.values["superheat_k"] - 3, abs=0.01)
+    assert ramp("hot_in_c", 100, -2, 4).supply_lead_k == pytest.approx(-6, abs=0.01)
+
+
+def test_a_falling_flow_is_foreseen_by_1_5_s_and_half_of_that_within_0_3_s():
+    assert ramp("hot_flow_lpm", 600, -100, 2).hot_flow_ahead_lpm == pytest.approx(250, abs=0.2)
+    assert 0.5 < (570 - ramp("hot_flow_lpm", 600, -100, 0.3).hot_flow_ahead_lpm) / 150 < 0.65
+
+
+def test_the_feed_is_judged_on_the_pump_s_own_readings():
+    feed = after({}, {"pump_hz": 44.1, "pump_kw": 2.91, "expander_in_kpa": 891}).feed
+    shares = feed.speed_share, feed.power_share, feed.pressure_share
+    assert shares == pytest.approx((0.98, 0.97, 0.99), abs=0.001) and feed.running_s == 0.125
+    assert isnan(after(*[{}] * 12).feed.pressure_share)  # the pressure is being held
+
+
+def test_the_contactor_s_open_time_counts_only_while_it_is_seen_open():
+    opened = [{"contactor_closed": 0}] * 3
+    assert after(*opened).open_s == 0.25
+    assert [after(*opened, *[{"contactor_closed": x}] * 2).open_s for x in (1, nan)] == [0, 0]
+
+
+def test_a_contactor_may_be_opening_from_its_first_sample_until_just_after_it_is_believed():
+    for now_s, opening in ((0.059, True), (0.06, False)):
+        assert scan(after({}), now_s).may_be_opening == opening
+    image = scan(after({}), 1, contactor_closed=0)
+    for age_s, opening in ((0.25, True), (0.75, False)):  # until it is polled again, or lost
+        scan(image, 1 + age_s, contactor_closed=0, ages={"contactor_closed": age_s})
+        assert image.may_be_opening == opening
+
+
+def test_an_expander_is_slack_below_the_pressure_ratio_that_turns_it():
+    volume_ratio = PLANT.machine.expander.volume_ratio
+    for plant, ratio in ((PLANT, 1.4 * volume_ratio / (1 + log(volume_ratio))), (BRINE, 1.4)):
+        images = (known(plant, expander_in_kpa=150 * ratio + x) for x in (-1e-6, 1e-6, nan))
+        assert [image.slack for image in images] == [True, False, False]
+    assert not known(BRINE, expander_in_kpa=1.4, expander_out_kpa=1).slack
+
+
+@pytest.mark.parametrize(("plant", "valve"), [(PLANT, "inlet"), (OWN, "inlet"), (OWN, "shutoff")])
+def test_the_vapour_is_shut_off_only_if_both_switches_of_one_valve_say_so(plant, valve):
+    names = f"{valve}_valve_open", f"{valve}_valve_closed"
+    cases = [(made, other) for made in (0, 1, nan) for other in (0, 1, nan)]
+    shut = [x for x in cases if known(plant, **dict(zip(names, x, strict=True))).inlet_is_shut]
+    assert shut == [(0, 1)]
+
+
+def test_a_free_rotor_cannot_hang_at_one_speed():
+    for pct, still_s, stuck in ((20.01, 0.01, True), (20, 0.01, False), (20.01, 0, False)):
+        assert known(rotor_pct=pct, rotor_still_s=STILL_S + still_s).speed_is_stuck == stuck
+
+
+def driven(*scans, state=State.RUNNING_UP, outputs=ON):
+    resting = ({"speed_rpm": 0} | each for each in scans)
+    return after(*resting, state=state, outputs=outputs, step_s=0.25).speed_is_stuck
+
+
+def test_a_rotor_cannot_rest_under_vapour_for_most_of_the_inlet_valve_s_stroke():
+    assert [driven(*[{}] * n) for n in (7, 8)] == [False, True]
+    assert driven(*[{"speed_rpm": nan}] * 8)
+    assert not driven(*[{}] * 8, state=State.WARMING_UP)
+    assert not driven(*[{}] * 8, outputs=SAFE)
+    for excuse in (SHUT, {"expander_in_kpa": 200}, {"speed_rpm": 100}):
+        assert not driven(*[excuse] * 9), excuse
+
+
+def test_only_a_turning_rotor_is_given_its_time_afresh():
+    assert driven(*[{}] * 8, *[SHUT] * 3)
+    turned = [*[{}] * 8, *[{"speed_rpm": 100}] * 2]
+    assert [driven(*turned, *[{}] * n) for n in (7, 8)] == [False, True]
+
+
+def test_the_heat_has_gone_if_the_pressure_collapses_and_the_water_does_not_say_why():
+    for changes, gone in (
+        ({}, True),
+        ({"feed_pressure_share": 0.935}, False),
+        ({"supply_lead_k": FALLING_K}, True),
+        ({"supply_lead_k": FALLING_K - 0.01}, False),
+        ({"hot_flow_lpm": 500, "hot_flow_ahead_lpm": 450}, True),
+        ({"hot_flow_lpm": 500, "hot_flow_ahead_lpm": 449}, False),
+        ({"hot_flow_lpm": nan, "supply_lead_k": nan}, True),
+    ):
+        assert known(**{"feed_pressure_share": 0.934} | changes).heat_has_gone == gone, changes
+
+
 def test_the_suction_boils_beyond_a_kelvin_or_beyond_its_head_of_liquid():
     boiling_c = media_for(PLANT).boiling_c
     for kpa, over_k, boils in ((150, 0.9, False), (150, 1.1, True), (900, 0.9, True)):
         image = after({"expander_out_kpa": kpa, "pump_in_c": boiling_c(kpa) + over_k})
-        assert image.suction_boils == boils
+        assert image.suction_boils() == boils
     for short_kpa, boils in ((8.9, False), (9.1, True)):  # under 1.5 m of liquid
         liquid_c = media_for(AIR).boiling_c(900 + short_kpa)
         image = after({"expander_out_kpa": 900, "pump_in_c": liquid_c}, plant=AIR)
-        assert image.suction_boils == boils
+        assert image.suction_boils() == boils
 
 
-def ramp(name, start, per_s, duration_s):
-    return after(*({name: start + per_s * 0.02 * i} for i in range(round(duration_s / 0.02) + 1)))
-
-
-def test_a_falling_temperature_is_ahead_of_its_thermometer_by_the_lag():
-    image = ramp("expander_in_c", 100, -1, 3)
-    assert image.prompt_superheat_k == pytest.approx(image.values["superheat_k"] - 3, abs=0.01)
-    assert ramp("hot_in_c", 100, -2, 3).supply_lead_k == pytest.approx(-6, abs=0.01)
-
-
-def test_a_falling_flow_is_foreseen_by_1_5_s_and_more_than_half_of_that_within_0_3_s():
-    assert ramp("hot_flow_lpm", 600, -100, 2).hot_flow_ahead_lpm == pytest.approx(250, abs=0.1)
-    assert 0.5 < (570 - ramp("hot_flow_lpm", 600, -100, 0.3).hot_flow_ahead_lpm) / 150 < 0.65
-
-
-def test_the_speed_s_trend_follows_a_ramp_and_softens_a_step():
-    image = ramp("speed_rpm", 900, 180, 2)
-    assert (image.speed_pct, image.speed_pct_s) == pytest.approx((70, 10), abs=0.01)
-    assert after({}, {"speed_rpm": 1818}).speed_pct_s == pytest.approx(4.5, abs=0.1)
-
-
-def test_trends_start_afresh_after_a_lost_reading():
-    image = after({}, {"speed_rpm": nan, "hot_in_c": nan}, {"speed_rpm": 900, "hot_in_c": 50})
-    assert (image.speed_pct_s, image.supply_lead_k) == (0, 0)
-
-
-def test_the_speed_stands_still_only_between_readings_that_are_the_same():
-    image, seen = unread(), []
-    for now_s, taken_s, rpm in ((1, 1, 900), (1.25, 1, 900), (1.5, 1.5, 900), (2, 2, 901)):
-        image.update(now_s, Readings({"speed_rpm": rpm}, {"speed_rpm": taken_s}, {}), False)
-        seen.append((image.speed_still_s, image.speed_age_s))
-    assert seen == [(0, 0), (0, 0.25), (0.5, 0), (0, 0)]
-
-
-def test_the_cross_checks_run_ten_times_a_second_even_if_the_scan_is_a_little_early():
-    image = unread()
-    driven_s = [scan(image, now_s).cross.driven_s for now_s in (0, 0.095, 0.15, 0.189, 0.2)]
-    assert driven_s == pytest.approx([0, 0.095, 0.095, 0.095, 0.2])
-
-
-def test_the_cross_checks_are_told_whether_the_plant_has_settled():
-    scans = [{}] * 12 + [{"gross_kw": 20}]
-    for settled in (False, True):
-        assert after(*scans, step_s=1, settled=settled).cross.readings_disagree == settled
+def test_it_surely_boils_only_beyond_the_tolerances_of_both_transmitters():
+    edge_c = media_for(PLANT).boiling_c(150 + PLANT.tolerance("expander_out_kpa"))
+    edge_c += PLANT.tolerance("pump_in_c")
+    images = (after({"pump_in_c": edge_c + over_k}) for over_k in (0.9, 1.1))
+    assert [image.suction_boils(surely=True) for image in images] == [False, True]

@@ -1,40 +1,74 @@
 """Each row of the protection table, at the edge of its limit and of its deadband."""
 
+import re
 from math import nan
 
+from orcpilot.plant.overspeed import SEEN_RISE_PCT
 from orcpilot.plant.signals import MEASURED, Quality
-from orcpilot.safety.table import needed_signals, protections
+from orcpilot.plant.states import State
+from orcpilot.safety.guard import Guard
+from orcpilot.safety.monitor import Monitor
+from orcpilot.safety.table import protections
+from orcpilot.safety.trip_rows import WET_SHARE, needed_signals
 from tests.rigs import ROOT
-from tests.rigs.image import AIR, BRINE, PLANT, SOLAR, after, altered, known
+from tests.rigs.image import (
+    AIR,
+    BRINE,
+    ON,
+    OWN,
+    PLANT,
+    SOLAR,
+    after,
+    altered,
+    known,
+    scan,
+    with_instruments,
+)
 from tools.cause_effect import refreshed
 
 ABOVE, BELOW = 1e-6, -1e-6
 VACUUM = altered("limits", vacuum_kpa=100.0)
-FREE = {"contactor_closed": 0, "speed_still_s": 1}
+FREE = {"contactor_closed": 0, "rotor_still_s": 1}
+FREED = {"rotor_pct": 103, "rotor_rise_pct": 2}
+UNPOWERED = {"feed_speed_share": 0.4, "feed_power_share": 0.4, "feed_running_s": 9}
+WEAK = {"feed_running_s": 99, "feed_hz": 50, "expander_in_kpa": 150}
+SHOWN_OPEN = {"close_contactor": False, "contactor_closed": 0, "open_s": 9}
+COARSE = with_instruments(pressure={"tolerance": 20})
 AT_REST = {"cooling_run": False, "bypass_valve_open": 1}
 
 # The row, what it watches, the last good value, the bad side, and what else it takes.
 LIMITS = [
-    ("grid_loss", "speed_pct", 102, ABOVE, {"speed_pct_s": 6}),
-    ("grid_loss", "speed_pct_s", 5, ABOVE, {"speed_pct": 103}),
-    ("overspeed", "speed_pct", 105, ABOVE, {}),
-    ("overspeed", "speed_pct", 105, ABOVE, {"contactor_closed": nan}),
-    ("overspeed", "speed_pct", 110, ABOVE, {"contactor_closed": 0}),
+    ("grid_loss", "rotor_pct", 102, ABOVE, FREED),
+    ("grid_loss", "rotor_rise_pct", SEEN_RISE_PCT, ABOVE, FREED),
+    ("grid_loss", "feed_speed_share", 0.5, BELOW, UNPOWERED),
+    ("grid_loss", "feed_running_s", 2, ABOVE, UNPOWERED),
+    ("overspeed", "rotor_pct", 105, ABOVE, {}),
+    ("overspeed", "rotor_pct", 105, ABOVE, {"contactor_closed": nan}),
+    ("overspeed", "rotor_pct", 110, ABOVE, {"contactor_closed": 0}),
+    ("underspeed", "rotor_pct", 95, BELOW, {}),
     ("high_pressure", "expander_in_kpa", 1400, ABOVE, {}),
     ("high_condenser_pressure", "expander_out_kpa", 600, ABOVE, {}),
-    ("speed_not_following", "speed_still_s", 0.3, ABOVE, FREE),
-    ("speed_not_following", "speed_pct", 20, ABOVE, FREE),
-    ("speed_not_following", "driven_s", 1.5, ABOVE, FREE | {"speed_pct": 0}),
+    ("speed_not_following", "rotor_pct", 20, ABOVE, FREE),
+    ("pressures_disagree", "expander_in_kpa", 150 + 60, ABOVE, AT_REST | {"plant": COARSE}),
     ("pressures_disagree", "expander_in_kpa", 150 + 42, ABOVE, AT_REST),
     ("pressures_disagree", "expander_in_kpa", 150 - 42, BELOW, AT_REST),
     ("overpower", "gross_kw", 55, ABOVE, {}),
+    ("pump_no_flow", "feed_power_share", 0.3, BELOW, {}),
+    ("pump_no_flow", "feed_running_s", 15 / 6 + 1 + 10, ABOVE, WEAK),
+    ("pump_no_flow", "expander_in_kpa", 150 + 60 - 12.5, BELOW, WEAK),
+    ("contactor_welded", "gross_kw", 2, ABOVE, SHOWN_OPEN),
+    ("contactor_welded", "gross_kw", -2, BELOW, SHOWN_OPEN),
+    ("contactor_welded", "open_s", 4.125, ABOVE, SHOWN_OPEN),  # the meter has stood for 0.125 s
+    ("vapour_too_hot", "expander_in_c", 118, ABOVE, {"plant": OWN}),
+    ("source_too_hot", "expander_in_c", 115.5, ABOVE, {"hot_in_c": nan}),
+    ("cooling_too_cold", "cold_out_c", 0, BELOW, {"cold_in_c": nan}),
     ("reverse_power", "gross_kw", -2, BELOW, {}),
     ("hot_flow_lost", "hot_flow_lpm", 150, BELOW, {}),
     ("hot_flow_lost", "hot_flow_ahead_lpm", 150, BELOW, {"hot_flow_lpm": 370}),
     ("hot_flow_lost", "hot_flow_lpm", 375, BELOW, {"hot_flow_ahead_lpm": 0}),
     ("cold_flow_lost", "cold_flow_lpm", 120, BELOW, {}),
     ("low_superheat", "superheat_k", 2.5, BELOW, {}),
-    ("low_superheat", "prompt_superheat_k", 1.25, BELOW, {}),
+    ("low_superheat", "prompt_superheat_k", WET_SHARE * 2.5, BELOW, {}),
     ("source_too_hot", "hot_in_c", 115.5, ABOVE, {}),
     ("cooling_too_warm", "cold_in_c", 43.3, ABOVE, {}),
     ("cooling_too_cold", "cold_in_c", 0, BELOW, {}),
@@ -72,8 +106,58 @@ def test_a_plant_that_resumes_warns_that_a_failed_disk_forgets_a_stop():
 
 
 def test_no_row_holds_on_a_healthy_plant():
-    image = known()
-    assert [each.name for each in protections(PLANT) if each.when(image)] == []
+    for plant in (PLANT, OWN):
+        image = known(plant, open_shutoff=True)
+        assert [each.name for each in protections(plant) if each.when(image)] == []
+
+
+def test_unknown_readings_alone_make_no_row_hold_but_those_that_watch_for_them():
+    image = after(*[dict.fromkeys(OWN.io.input, nan)] * 2, plant=OWN)
+    found = [each.name for each in protections(OWN) if each.when(image)]
+    assert found == ["bad_reading", "sensor_fault"]
+
+
+def test_protection_uses_no_tuning():
+    for path in (ROOT / "orcpilot/safety").glob("*.py"):
+        assert not re.search(r"\.tuning|steady_map", path.read_text("utf-8")), path.name
+    # What it calls in other packages must do without the tuning too.
+    untuned = OWN.model_copy(update={"tuning": None})
+    image = after({}, {}, plant=untuned, state=State.LOADING)
+    Monitor(untuned).check(image)
+    assert Guard(untuned).vet(ON, image, False).open_inlet
+
+
+def test_only_a_lost_grid_link_or_flow_may_restart_by_itself():
+    likeliest = {"state": State.COOLING_ON, "hot_flow_ahead_lpm": 0}
+    found = {
+        each.name
+        for plant in (OWN, BRINE)
+        for each in protections(plant)
+        if each.transient(known(plant, **likeliest))
+    }
+    assert found == {
+        *("grid_loss", "underspeed", "grid_relay", "scan_stalled", "bad_reading"),
+        *("hot_flow_lost", "cold_flow_lost", "low_superheat", "step_timeout"),
+    }
+
+
+def test_a_trip_that_has_other_causes_too_restarts_only_after_the_transient_one():
+    link = {"speed_rpm": Quality.STALE, "pump_in_c": Quality.OPEN_LOOP}
+    for name, signal, passing, lasting in (
+        ("underspeed", "rotor_pct", 80.01, 80),
+        ("low_superheat", "hot_flow_ahead_lpm", 302.4, 302.5),
+        ("step_timeout", "state", State.COOLING_ON, State.WARMING_UP),
+        ("bad_reading", "bad", link, link | {"gross_kw": Quality.OPEN_LOOP}),
+    ):
+        found = [row(name).transient(known(**{signal: x})) for x in (passing, lasting)]
+        assert found == [True, False], name
+
+
+def test_what_frees_or_endangers_the_rotor_is_tested_on_every_scan():
+    assert {each.name for each in protections(BRINE) if each.fast} == {
+        *("emergency_button", "gas_leak", "safety_chain", "contactor_opened", "grid_loss"),
+        *("overspeed", "bad_reading", "drive_fault"),
+    }
 
 
 def test_each_limit_is_where_the_plant_file_puts_it_and_needs_a_good_reading():
@@ -84,8 +168,15 @@ def test_each_limit_is_where_the_plant_file_puts_it_and_needs_a_good_reading():
 
 def test_a_limit_counts_only_where_it_means_something():
     for name, beyond, excuses in (
-        ("grid_loss", {"speed_pct": 103, "speed_pct_s": 6}, {"contactor_closed": 0}),
-        ("speed_not_following", FREE, {"open_inlet": False, "contactor_closed": 1}),
+        ("grid_loss", FREED, {"contactor_closed": 0, "state": State.SYNCHRONISING, "now_s": 0}),
+        ("grid_loss", UNPOWERED, {"drive_fault": 1, "feed_power_share": 0.901}),
+        ("grid_loss", UNPOWERED | {"feed_power_share": 0.9}, {"drive_fault": nan}),
+        ("grid_loss", UNPOWERED | {"feed_power_share": nan}, {}),
+        ("overspeed", {"rotor_pct": 106}, {"now_s": 0}),  # its feedback has only just moved
+        ("underspeed", {"rotor_pct": 0}, {"contactor_closed": 0}),
+        ("speed_not_following", FREE, {"state": State.TRIPPED, "contactor_closed": 1}),
+        ("pump_no_flow", {"feed_power_share": 0}, {"open_inlet": False}),
+        ("contactor_welded", SHOWN_OPEN, {"close_contactor": True}),
         ("pressures_disagree", AT_REST, {"cooling_run": True, "bypass_valve_open": 0}),
         ("reverse_power", {"gross_kw": -3}, {"close_contactor": False}),
         ("cold_flow_lost", {"cold_flow_lpm": 0}, {"cooling_run": False}),
@@ -127,36 +218,79 @@ def test_a_feedback_counts_only_when_it_is_seen_against_its_command():
         ("contactor_welded", "close_contactor", "contactor_closed", (False, 1)),
         ("inlet_not_open", "open_inlet", "inlet_valve_open", (True, 0)),
         ("inlet_not_closed", "open_inlet", "inlet_valve_closed", (False, 0)),
+        ("shutoff_not_open", "open_shutoff", "shutoff_valve_open", (True, 0)),
+        ("shutoff_not_closed", "open_shutoff", "shutoff_valve_closed", (False, 0)),
         ("bypass_not_closed", "close_bypass", "bypass_valve_closed", (True, 0)),
         ("bypass_not_open", "close_bypass", "bypass_valve_open", (False, 0)),
     ):
         cases = [(sent, seen) for sent in (False, True) for seen in (0, 1, nan)]
-        found = [each for each in cases if holds(name, **{command: each[0], feedback: each[1]})]
+        found = [x for x in cases if holds(name, OWN, **{command: x[0], feedback: x[1]})]
         assert found == [fault], name
 
 
+def test_a_valve_that_shows_open_and_closed_is_named():
+    both = row("limit_switches_disagree", OWN)
+    for made, named in (
+        ({"inlet_valve_closed": 1}, "inlet"),
+        ({"shutoff_valve_closed": 1, "bypass_valve_open": 1}, "shut-off, bypass"),
+    ):
+        image = known(OWN, **made)
+        assert both.when(image) and both.said(image) == f"{both.cause}: {named}"
+    assert not both.when(known(OWN, inlet_valve_closed=nan, bypass_valve_closed=0))
+
+
 def test_rows_that_pass_on_a_finding():
-    assert holds("sensor_mismatch", readings_disagree=True)
-    assert holds("pump_no_flow", no_flow=True)
+    for name, finding in (
+        ("sensor_mismatch", "contradiction"),
+        ("reading_in_doubt", "doubt"),
+        ("valve_slow", "valves_slow"),
+        ("restart_pending", "restart"),
+    ):
+        each, image = row(name, OWN), known(OWN, **{finding: "why"})
+        assert each.when(image) and each.said(image) == f"{each.cause}: why"
     assert holds("storage_fault", storage_failure="full")
     assert [holds("scan_stalled", step_s=s) for s in (0.799, 0.8)] == [False, True]
 
 
-def test_a_collapsing_flow_or_a_freed_rotor_is_found_in_one_scan():
-    for name, signal, first, then, found in (
-        ("grid_loss", "speed_rpm", 1827, 1850, True),
-        ("grid_loss", "speed_rpm", 1835, 1850, False),
-        ("hot_flow_lost", "hot_flow_lpm", 700, 370, True),
-        ("hot_flow_lost", "hot_flow_lpm", 560, 370, False),
-    ):
-        assert row(name).when(after({signal: first}, {signal: then})) == found, (name, first)
+def test_a_freed_rotor_is_found_on_its_second_sample_and_a_drifting_grid_never():
+    image = after({"speed_rpm": 1827}, {"speed_rpm": 1827})
+    shown = enumerate((1854, 1881), start=1)
+    found = [row("grid_loss").when(scan(image, 0.125 + n / 50, speed_rpm=x)) for n, x in shown]
+    assert found == [False, True]
+    drifted = after(*({"speed_rpm": 1827 + n} for n in range(40)))
+    assert drifted.rotor.pct > 103 and not row("grid_loss").when(drifted)
 
 
-def test_a_driven_rotor_must_be_seen_to_move():
-    when = row("speed_not_following").when
-    for rpm, kpa, early, late in ((400, 150, 3, 5), (300, 900, 15, 17), (0, 900, 15, 17)):
-        still = {"speed_rpm": rpm, "expander_in_kpa": kpa, "contactor_closed": 0}
-        assert [when(after(*[still] * n, step_s=0.1)) for n in (early, late)] == [False, True]
+def test_a_pressure_that_is_being_held_does_not_show_a_weak_pump():
+    for scans, found in ((8, True), (9, False)):
+        image = after(*[{"expander_in_kpa": 150}] * scans)
+        image.feed.running_s, image.feed.hz = 99, 50
+        assert row("pump_no_flow").when(image) == found
+
+
+def test_the_plant_stops_for_a_lost_reading_that_nothing_else_covers():
+    def uncovered(*lost, why=Quality.STALE, **more):
+        image = known(OWN, **dict.fromkeys(lost, nan), bad=dict.fromkeys(lost, why), **more)
+        stop = row("protection_lost", OWN)
+        assert stop.when(image) == stop.detail(image)
+        return stop.when(image)
+
+    assert (
+        uncovered("hot_flow_lpm", "bearing_c", "winding_c") == "hot_flow_lpm, bearing_c, winding_c"
+    )
+    assert uncovered("cold_in_c", "cold_out_c") == "cold_in_c, cold_out_c"
+    assert uncovered(frozen=("hot_in_c", "hot_flow_lpm")) == "hot_flow_lpm"
+    assert uncovered("cold_in_c", "hot_in_c", "liquid_level_low") == uncovered("cold_out_c") == ""
+    assert uncovered("hot_flow_lpm", "speed_rpm") == ""  # that is a trip
+    assert uncovered("bearing_c", state=State.STOPPED) == "bearing_c"
+    assert uncovered("bearing_c", why=Quality.MISSING) == "bearing_c"
+    assert uncovered("bearing_c", why=Quality.MISSING, state=State.STOPPED) == ""
+
+
+def test_a_frozen_reading_that_the_plant_can_do_without_is_named_in_an_alarm():
+    alarm, image = row("sensor_fault"), known(frozen=("hot_in_c", "gross_kw"))
+    assert alarm.when(image) and alarm.detail(image) == "hot_in_c is frozen"
+    assert not holds("sensor_fault", frozen=("gross_kw",))
 
 
 def test_a_lost_reading_trips_unless_the_plant_has_a_second_line_of_defence():
@@ -172,10 +306,20 @@ def test_what_guards_an_idle_plant_is_missed_there():
     for plant, watched in ((SOLAR, {"collector_c", "hot_in_c"}), (BRINE, {"gas_detected"})):
         alarm = row("idle_sensor_fault", plant)
         missed = {s for s in plant.io.input if alarm.when(known(plant, bad={s: Quality.STALE}))}
-        assert missed == alarm.signals == watched
+        assert missed == watched
+        image = known(plant, bad=dict.fromkeys(("speed_rpm", min(watched)), Quality.STALE))
+        assert alarm.detail(image) == f"{min(watched)} is stale"
     assert "idle_sensor_fault" not in [each.name for each in protections(PLANT)]
 
 
-def test_the_return_thermometer_is_needed_only_where_it_has_a_limit():
+def test_a_gas_detector_and_a_shut_off_valve_s_switches_are_needed():
+    assert needed_signals(BRINE) - needed_signals(PLANT) >= {"gas_detected"}
+    assert needed_signals(OWN) - needed_signals(PLANT) == {
+        "shutoff_valve_open",
+        "shutoff_valve_closed",
+    }
+
+
+def test_the_return_temperature_is_needed_only_where_it_has_a_limit():
     limited = altered("limits", hot_out_min_c=70.0)
     assert needed_signals(limited) - needed_signals(PLANT) == {"hot_out_c"}

@@ -1,13 +1,12 @@
-"""An inlet thermometer that stands still while its superheat is used up."""
+"""An inlet temperature that stands still while its superheat is used up."""
 
-from math import ceil, exp, log, nan
+from math import ceil, exp, inf, log, nan
 
 import pytest
 
-from orcpilot.safety.cross_checks import CrossChecks
-from orcpilot.safety.stuck import StuckTransmitter
+from orcpilot.diagnosis.stuck import StuckTransmitter
 from orcpilot.thermo.steady_map import Map
-from tests.rigs.image import ON, PLANT, RUNNING
+from tests.rigs.image import PLANT, RUNNING
 
 STEADY = RUNNING | {"hot_in_c": 90.0, "hot_flow_lpm": 800.0, "cold_in_c": 15.0}
 STEADY |= {"expander_in_c": 80.0, "superheat_k": 10.0}
@@ -22,10 +21,10 @@ def log_hz(superheat_k, **change):
     return steady.log_pump_hz(place, superheat_k)
 
 
-def flooding_hz(superheat_k=10.0, **change):
-    """The speed at which the model's vapour is 15 % of its room beyond the trip."""
-    room = log_hz(2.5) - log_hz(superheat_k)
-    return HZ * exp(1.15 * room + log_hz(2.5, **change) - log_hz(2.5))
+def pressing_hz(superheat_k=10.0, **change):
+    """The speed that comes near to using up the usable share of the margin."""
+    usable = StuckTransmitter.USABLE * (log_hz(2.5) - log_hz(superheat_k))
+    return HZ * exp(usable - StuckTransmitter.NEAR + log_hz(2.5, **change) - log_hz(2.5))
 
 
 def begun():
@@ -46,15 +45,15 @@ def verdict(*steps):
     "change", [{}, {"hot_in_c": 88.0}, {"hot_flow_lpm": 500.0}, {"cold_in_c": 5.0}], ids=str
 )
 def test_it_is_found_once_the_pump_or_the_water_has_used_up_the_superheat(change):
-    hz = flooding_hz(**change)
+    hz = pressing_hz(**change)
     assert [verdict((HZ, {}), (x * hz, change)) for x in (0.9999, 1.0001)] == [False, True]
 
 
 @pytest.mark.parametrize(("shown_k", "counted_k"), [(20, 20), (6.5, 6.5), (3, 6.5)])
-def test_the_room_is_that_of_the_last_move_and_never_less_than_the_seeker_leaves(
+def test_the_margin_is_that_of_the_last_move_and_never_less_than_the_seeker_leaves(
     shown_k, counted_k
 ):
-    hz, then = flooding_hz(counted_k), (HZ, {"superheat_k": shown_k})
+    hz, then = pressing_hz(counted_k), (HZ, {"superheat_k": shown_k})
     assert [verdict(then, (x * hz, {})) for x in (0.9999, 1.0001)] == [False, True]
 
 
@@ -66,14 +65,16 @@ def test_a_reading_that_moves_is_trusted_from_there(sign):
     assert not verdict((HZ, {}), (2 * HZ, {"expander_in_c": nan}))
 
 
-@pytest.mark.parametrize(("vapour_c", "times", "more"), [(88.5, 1.15, 0), (88.51, 1, 0.07)])
-def test_vapour_as_hot_as_the_supply_may_stand_still_for_longer(vapour_c, times, more):
-    hz, level = HZ * exp(times * (log_hz(2.5) - log_hz(10)) + more), {"expander_in_c": vapour_c}
+@pytest.mark.parametrize(("beyond_k", "is_level"), [(0.01, False), (-0.01, True)])
+def test_vapour_as_hot_as_the_supply_may_stand_still_for_longer(beyond_k, is_level):
+    check, margin = StuckTransmitter, log_hz(2.5) - log_hz(10)
+    level = {"expander_in_c": 90 - check.LEVEL_K - 2 * 1.1 - beyond_k}
+    hz = HZ * exp(margin + check.LEVEL_SPARE - check.NEAR) if is_level else pressing_hz()
     assert [verdict((HZ, level), (x * hz, level)) for x in (0.9999, 1.0001)] == [False, True]
 
 
 def test_on_a_trickle_of_feed_it_may_stand_still():
-    half_hz = exp(log_hz(2.5)) / 2
+    half_hz = exp(log_hz(2.5) - StuckTransmitter.NEAR) / 2
     assert [verdict((5, {}), (x * half_hz, {})) for x in (0.9999, 1.0001)] == [False, True]
 
 
@@ -95,7 +96,7 @@ def test_a_last_digit_that_flickers_is_no_movement():
         ("hot_flow_lpm", 200.0, True),
     ],
 )
-def test_a_water_thermometer_that_jumps_is_no_evidence(name, to, found):
+def test_a_water_temperature_that_jumps_is_no_evidence(name, to, found):
     check = begun()
     check.fails(STEADY | {name: to}, 2 * HZ, 0.5)
     assert check.fails(STEADY | {name: to}, 2 * HZ, SETTLED_S) == found
@@ -118,7 +119,7 @@ def test_nothing_is_carried_over_a_stop():
 
 @pytest.mark.parametrize("name", ["hot_in_c", "hot_flow_lpm", "cold_in_c"])
 def test_a_lost_water_reading_neither_blinds_it_nor_sets_it_off(name):
-    hz, lost = flooding_hz(), {name: nan}
+    hz, lost = pressing_hz(), {name: nan}
     assert [verdict((HZ, {}), (x * hz, lost)) for x in (0.9999, 1.0001)] == [False, True]
     assert [verdict((HZ, lost), (x * HZ, lost)) for x in (1, 2)] == [False, True]
 
@@ -128,7 +129,7 @@ def test_a_hot_flow_that_reads_nothing_is_no_error():
 
 
 @pytest.mark.parametrize(
-    ("hz", "change"), [(HZ * (flooding_hz() / HZ) ** 2, {}), (HZ / 2, {"hot_in_c": 84.0})]
+    ("hz", "change"), [(HZ * (pressing_hz() / HZ) ** 2, {}), (HZ / 2, {"hot_in_c": 84.0})]
 )
 def test_twice_the_evidence_is_believed_after_the_evaporator_and_the_sensor_have_had_time(
     hz, change
@@ -138,10 +139,25 @@ def test_twice_the_evidence_is_believed_after_the_evaporator_and_the_sensor_have
     assert found.index(True) + 1 == ceil(log(2) / log(13 / 12))  # a lag of 12 s, in steps of 1 s
 
 
-def test_it_counts_as_a_contradiction_while_all_the_vapour_goes_through_the_expander():
-    for closed, found in ((1, True), (0, False)):
-        checks, values = CrossChecks(PLANT), STEADY
-        for hz in (HZ, HZ, 1.2 * HZ):
-            outputs = ON._replace(pump_ref_hz=hz)
-            checks.update(values | {"bypass_valve_closed": closed}, outputs, 100, False)
-        assert checks.readings_disagree == found
+def test_the_pump_is_capped_only_while_the_reading_stands_still():
+    check = begun()
+    assert check.most_hz == inf
+    assert not check.fails(STEADY, HZ, 2 * check.SMOOTH_S + 0.1)
+    assert check.most_hz == pytest.approx(pressing_hz() * exp(check.NEAR))
+    for values, hz in ((STEADY | {"expander_in_c": 81}, HZ), (STEADY, 0)):
+        check = begun()
+        check.fails(STEADY, HZ, 9), check.fails(values, hz, 9)
+        assert check.most_hz == inf
+
+
+def test_once_the_margin_is_used_up_the_pump_is_sent_back_until_the_reading_moves():
+    check = begun()
+    assert check.fails(STEADY, 2 * HZ, SETTLED_S) and check.most_hz == pytest.approx(HZ)
+    assert check.fails(STEADY, HZ, SETTLED_S)
+    assert not check.fails(STEADY | {"expander_in_c": 81}, HZ, SETTLED_S)
+
+
+def test_weaker_water_leaves_the_pump_none_of_the_margin():
+    check, weaker = begun(), {"hot_flow_lpm": 400.0}
+    assert not check.fails(STEADY | weaker, HZ / 2, SETTLED_S)
+    assert check.most_hz == pytest.approx(HZ * exp(log_hz(2.5, **weaker) - log_hz(2.5)))

@@ -1,0 +1,61 @@
+"""An evaporator whose pressure falls behind its feed."""
+
+from math import nan
+
+import pytest
+
+from orcpilot.diagnosis.flooding import FloodCheck
+
+
+def run(check, duration_s, hz=40.0, kpa=800.0):
+    for _ in range(round(duration_s)):
+        check.update(hz, kpa, 1.0)
+    return check.margin_k
+
+
+def settled():
+    check = FloodCheck()
+    assert run(check, 2 * check.SETTLING_S) == 0
+    return check
+
+
+def fed(check, kpa_share, duration_s=200, hz_share=0.15):
+    """A steady rise of the feed, of which the pressure makes this share."""
+    for second in range(duration_s):
+        rise = hz_share * second / duration_s
+        check.update(40 * (1 + rise), 800 * (1 + kpa_share * rise), 1.0)
+    return check.margin_k
+
+
+def test_more_feed_that_makes_no_more_pressure_calls_for_superheat_up_to_a_cap():
+    assert fed(settled(), 1) == 0
+    assert fed(settled(), 0) == FloodCheck.MOST_K
+
+
+def test_the_margin_rises_quickly_and_is_given_back_slowly():
+    check = settled()
+    first_k = run(check, 5, 40.1, 600)
+    assert run(check, 4, 40.2, 600) - first_k == pytest.approx(4 * check.RISE_K_S)
+    before_k = check.margin_k
+    assert before_k - run(check, 10, 39, 600) == pytest.approx(10 * check.FALL_K_S)
+
+
+def test_a_pressure_that_is_a_little_short_is_allowed():
+    for share, found in ((0.8, False), (1.3, True)):
+        kpa = 800 * (1 - share * FloodCheck.SHORT)
+        assert (run(settled(), 20, 40.001, kpa) > 0) == found
+
+
+def test_a_step_of_the_pump_is_not_a_flood_while_the_pressure_follows():
+    check, kpa = settled(), 800.0
+    for _ in range(100):
+        kpa += (1000 - kpa) / 15
+        assert run(check, 1, 50, kpa) == 0
+
+
+def test_nothing_is_judged_while_the_plant_settles_or_carried_over_a_stop():
+    assert fed(FloodCheck(), 0, round(FloodCheck.SETTLING_S) - 1, 0.5) == 0
+    for gap in ({"hz": 0}, {"kpa": nan}):
+        check = settled()
+        fed(check, 0)
+        assert run(check, 1, **gap) == run(check, 100, 50, 500) == 0
