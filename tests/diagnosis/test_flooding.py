@@ -7,9 +7,9 @@ import pytest
 from orcpilot.diagnosis.flooding import FloodCheck
 
 
-def run(check, duration_s, hz=40.0, kpa=800.0):
+def run(check, duration_s, hz=40.0, kpa=800.0, supply_c=100.0):
     for _ in range(round(duration_s)):
-        check.update(hz, kpa, 1.0)
+        check.update(hz, kpa, supply_c, 1.0)
     return check.margin_k
 
 
@@ -23,7 +23,7 @@ def fed(check, kpa_share, duration_s=200, hz_share=0.15):
     """A steady rise of the feed, of which the pressure makes this share."""
     for second in range(duration_s):
         rise = hz_share * second / duration_s
-        check.update(40 * (1 + rise), 800 * (1 + kpa_share * rise), 1.0)
+        check.update(40 * (1 + rise), 800 * (1 + kpa_share * rise), 100.0, 1.0)
     return check.margin_k
 
 
@@ -59,3 +59,9 @@ def test_nothing_is_judged_while_the_plant_settles_or_carried_over_a_stop():
         check = settled()
         fed(check, 0)
         assert run(check, 1, **gap) == run(check, 100, 50, 500) == 0
+
+
+def test_a_supply_that_has_just_cooled_explains_a_lower_pressure_and_a_lost_one_does_not():
+    kpa = 800 * (1 - 2 * FloodCheck.SHORT)
+    found = [run(settled(), 10, 40.001, kpa, c) > 0 for c in (90, 100, 110, nan)]
+    assert found == [False, True, True, True]
