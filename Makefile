@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(PATH):/usr/sbin
 
 # Tests on made-up readings: quick enough to run under coverage.
-LOGIC := tests/safety tests/fsm $(patsubst %,tests/controller/test_%.py,protection alarms equipment)
+LOGIC := tests/safety tests/diagnosis tests/fsm $(patsubst %,tests/controller/test_%.py,protection alarms equipment)
 
 .PHONY: demo test lint test-tools test-install coverage acceptance mutants docs
 
@@ -18,7 +18,7 @@ test: lint test-tools coverage
 	$(BIN)/pytest $(addprefix --ignore=,$(LOGIC))
 
 coverage: .venv/.dev
-	$(BIN)/pytest -q $(LOGIC) --cov=orcpilot/safety --cov=orcpilot/fsm --cov-branch \
+	$(BIN)/pytest -q $(LOGIC) --cov=orcpilot/safety --cov=orcpilot/diagnosis --cov=orcpilot/fsm --cov-branch \
 		--cov-report=term-missing:skip-covered --cov-fail-under=100
 
 # The installer's test again, with the true wheel and every dependency.

@@ -100,7 +100,7 @@ def _actuators(sheet: Ladder) -> None:
     for y, signals, label in (
         (
             12.5,
-            "hot_valve_ref_pct (analog output)",
+            "hot_valve_ref_pct (analogue output)",
             "TV-103 hot-water valve supply\nOff: its spring diverts the water",
         ),
         (

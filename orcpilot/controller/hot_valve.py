@@ -4,12 +4,14 @@ from math import inf, isnan
 
 from orcpilot.plant.model import Plant
 from orcpilot.safety.process_image import ProcessImage
+from orcpilot.safety.trends import Lead
 
 _RETURN_K = 0.8  # above its limit. The pump aims higher, so the valve acts only where it cannot
 _RETURN_PCT_S_K = 0.4
 _VAPOUR_K = 2.0  # below its limit
 # Of the valve's opening, in a second, for each kelvin. It is slow, as the pump must keep up.
 _VAPOUR_SHARE_S_K, _MOST_VAPOUR_K = 0.001, 10.0
+_SMOOTH_S = 0.7
 _CRACK_PCT = 0.1  # at 0 the valve would spring shut
 
 
@@ -23,12 +25,17 @@ class HotValve:
             self._return_c = limits.hot_out_min_c + _RETURN_K + plant.bias("hot_out_c")
         if limits.expander_in_max_c is not None:
             self._vapour_c = limits.expander_in_max_c - _VAPOUR_K - plant.bias("expander_in_c")
+        lag_s = plant.machine.sensors.temperature_lag_s
+        slowest_s = max([lag_s, *(plant.instrument("hot_out_c").lag_s or ())])
+        self._slowest = Lead(slowest_s - lag_s, _SMOOTH_S)
         self._for_return_pct = 100.0 if self._return_c is None else 0.0
         self._for_vapour_pct = self.most_pct = 100.0
 
     def update(self, image: ProcessImage, return_c: float, vapour_c: float, step_s: float) -> None:
         shut = image.outputs.hot_valve_ref_pct == 0
         if self._return_c is not None and not isnan(return_c):
+            # Cold metal chills the return within seconds, so take its thermowell at the slowest.
+            return_c += min(self._slowest.update(image.values["hot_out_c"], step_s), 0.0)
             # No faster than the valve, so that it can turn back at once. Its feedback may be wrong.
             highest_pct = 0.0 if shut else self._for_return_pct + 100 * step_s / self._stroke_s
             change_pct = _RETURN_PCT_S_K * (return_c - self._return_c) * step_s
@@ -38,11 +45,6 @@ class HotValve:
             wanted_pct = self._for_vapour_pct * (1 + _VAPOUR_SHARE_S_K * spare_k * step_s)
             self._for_vapour_pct = _within(wanted_pct if image.outputs.pump_run else inf, inf)
         self.most_pct = min(self._for_return_pct, self._for_vapour_pct)
-
-    @property
-    def share(self) -> float:
-        """Of the hot flow that the vapour's limit lets through."""
-        return self._for_vapour_pct / 100
 
 
 def _within(pct: float, highest_pct: float) -> float:

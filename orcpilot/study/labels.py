@@ -9,6 +9,6 @@ LABELS = MEANINGS | {
     "heat_in_kw": "Heat taken from the hot supply",
     "heat_out_kw": "Heat rejected to the cooling",
     "mass_flow_kg_s": "Working fluid flow",
-    "expander_in_quality": "Vapour dryness at the expander inlet",
+    "expander_in_quality": "Vapour quality at the expander inlet",
     "fan_pct": "Condenser fan speed",
 }

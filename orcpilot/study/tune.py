@@ -112,7 +112,7 @@ def _fit_map(model: SteadyModel) -> SteadyMap:
         np.array(usual.net_kw),
         max(plant.limits.min_net_kw, 0.1 * plant.ratings.gross_kw),
     )
-    # The map matters where the plant runs unlimited, and the promise matters near standby.
+    # The map matters where the plant runs unlimited, and the prediction near standby.
     running = np.where((net_kw > least_kw / 2) & (net_kw < 1.2 * plant.ratings.gross_kw), 1.0, 0.2)
     knots = [share * plant.superheat.default_k for share in _KNOTS]
     rows = [surface(np.log(np.array(solved(knot).pump_hz)), running) for knot in knots]

@@ -108,7 +108,7 @@ class Check(Register):
     watchdog: bool = Field(
         default=False,
         description="If true, this check shows that the bus watchdog is on. A device with outputs "
-        "and no such check bars every start.",
+        "and no such check blocks every start.",
     )
     arms: bool = Field(
         default=False,
