@@ -169,12 +169,16 @@ def _feed_and_power(plant: Plant) -> tuple[Protection, ...]:
 
 def _water_and_vapour(plant: Plant) -> tuple[Protection, ...]:
     trips, usual_lpm = plant.trips, plant.design.hot_flow_lpm
+    low_k = plant.superheat.drained_k
     hot_lpm, wet_k = trips.hot_flow_lpm, WET_SHARE * trips.superheat_k
     vapour_c = inf if trips.expander_in_max_c is None else trips.expander_in_max_c
     return (
+        # With little superheat, the evaporator floods before the flow is down to its limit.
         Protection("hot_flow_lost", OPERATING,
             lambda i: i.values["hot_flow_lpm"] < hot_lpm
-            or i.hot_flow_ahead_lpm < hot_lpm > 0.4 * i.values["hot_flow_lpm"], 0.3,
+            or (i.hot_flow_ahead_lpm < hot_lpm
+                and (0.4 * i.values["hot_flow_lpm"] < hot_lpm or i.values["superheat_k"] < low_k)),
+            0.2,
             f"The hot flow is below {hot_lpm:g} L/min, or about to be",
             "Check the hot loop's pump, valves and strainer.",
             awaited=True, transient=always),

@@ -46,12 +46,13 @@ class Cases:
         low: bool = False,
         stuck: str = "",
         alarm: str | None = None,
+        quality: float | None = None,
     ) -> Iterator[Table]:
         """With `trips` as "none", the plant must not trip; with `alarm`, it must also run on."""
         by_s = AT_S + (within_s or self._soon_s)
         for state in states:
             end_s = by_s + 12
-            expect: list[Table] = [*always(self._plant)]
+            expect: list[Table] = [*always(self._plant, quality)]
             if trips == NO_TRIP:
                 expect.append({"first_trip": NO_TRIP})
             else:

@@ -105,7 +105,8 @@ def _stuck(plant: Plant) -> Iterator[Table]:
         title, stuck = f"{name} stuck", sensor("stuck", name)
         frozen_s = 10 + longest_repeat_s(plant, name)
         if name in moved_by:
-            yield from cases(title, running, [*stuck, moved_by[name]], "sensor_mismatch", found_s)
+            events = [*stuck, moved_by[name]]
+            yield from cases(title, running, events, "sensor_mismatch", found_s, quality=0.98)
         elif name in coarse or name == "pump_kw":  # which only follows the pump
             yield {
                 "title": f"{title} as the supply falls ({UNSEEN})",
@@ -128,7 +129,9 @@ def _stuck(plant: Plant) -> Iterator[Table]:
     )
     for name in ("expander_in_c", "expander_in_kpa"):
         events = [*sensor("stuck", name), moved_by[name] | {"at_s": 90}]
-        yield from cases(f"{name} stuck", ["loading"], events, "sensor_mismatch", 90 + found_s)
+        yield from cases(
+            f"{name} stuck", ["loading"], events, "sensor_mismatch", 90 + found_s, quality=0.98
+        )
 
 
 def too_coarse(plant: Plant) -> set[str]:
