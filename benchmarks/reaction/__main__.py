@@ -51,6 +51,7 @@ class Device(Simulator):
         self.safe.clear()
         self.shown["emergency_button"], pressed_s = 1.0, time.perf_counter()
         await asyncio.wait_for(self.safe.wait(), 10)
+        await asyncio.sleep(0.1)  # the valves go at the first sample, and the trip latches by now
         self.shown["emergency_button"] = 0.0
         return 1e3 * (self.safe_s - pressed_s)
 
@@ -91,9 +92,10 @@ def launch(stack: ExitStack, *command: object, quiet: bool = True) -> subprocess
     return process
 
 
-async def main(stack: ExitStack, trips: int) -> None:
+async def main(stack: ExitStack, trips: int, scan_s: float) -> None:
     folder = Path(stack.enter_context(TemporaryDirectory()))
-    changes = {"sequence": {"starts_per_hour": 100_000}}
+    changes = {"sequence": {"starts_per_hour": 100_000}, "control": {"scan_s": scan_s}}
+    changes["io"] = {"device": {"rack": {"period_s": scan_s}}}
     (folder / "plant.toml").write_text(rewritten(plant_document("screw-50kw").text, changes))
     fill_a_year(folder)
     mqtt, http, python = free_port(0), free_port(0), (sys.executable, "-m")
@@ -112,7 +114,7 @@ async def main(stack: ExitStack, trips: int) -> None:
         )
         await insist(session, "reset")
         print(f"safe outputs {ours.first_write_s - launched_s:.2f} s after launch")
-        launch(stack, *python, "benchmarks.reaction.floor", floor_port, PLANT.control.scan_s)
+        launch(stack, *python, "benchmarks.reaction.floor", floor_port, scan_s)
         asked_s = time.perf_counter()
         async with session.get(
             f"/api/trend?span_s={YEAR_S}&signals=net_kw,superheat_k,hot_in_c"
@@ -139,5 +141,7 @@ async def main(stack: ExitStack, trips: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trips", type=int, default=500)
+    parser.add_argument("--scan-s", type=float, default=PLANT.control.scan_s)
+    arguments = parser.parse_args()
     with ExitStack() as cleanup:
-        asyncio.run(main(cleanup, parser.parse_args().trips))
+        asyncio.run(main(cleanup, arguments.trips, arguments.scan_s))

@@ -94,7 +94,9 @@ def test_where_the_fan_ends_up(air_c, condenser_kpa, subcooling_k, fan_pct):
     plant = load_plant("regenerative-15kw")
     fan = Fan(plant, plant.machine.fan, media_for(plant))
     values = {"cold_in_c": air_c, "expander_out_kpa": condenser_kpa, "subcooling_k": subcooling_k}
-    image = SimpleNamespace(values=values, step_s=1.0, outputs=Outputs(True, close_contactor=True))
+    image = SimpleNamespace(
+        values=values, period_s=1.0, outputs=Outputs(True, close_contactor=True)
+    )
     assert [fan.speed_pct(image, True) for _ in range(1200)][-1] == fan_pct
     assert fan.speed_pct(image, False) == 0
 

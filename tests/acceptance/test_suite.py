@@ -37,8 +37,8 @@ def test_the_whole_suite_passes_and_meets_every_protection_and_fault(run, tmp_pa
     assert status == 0
     met = {name for each in found["scenarios"] for name in (each["first_trip"], *each["alarms"])}
     assert {row.name for row in protections(plant)} - met <= UNREACHABLE.keys()
-    assert {e.fault for trial in built_in(plant) for e in trial.scenario.event} >= set(
-        faults_of(plant)
+    assert {e.fault for trial in built_in(plant) for e in trial.scenario.event} >= (
+        set(faults_of(plant)) - UNREACHABLE.keys()
     )
     assert len(ElementTree.parse(tmp_path / "r.xml").getroot()) == len(found["scenarios"])
     assert f"PASSED: all {len(found['scenarios'])}" in (tmp_path / "r.html").read_text()

@@ -7,7 +7,7 @@ import pytest
 from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.acceptance.runners.virtual import run_trial
 from orcpilot.acceptance.suite import built_in
-from orcpilot.acceptance.suite.blind_spots import UNSEEN
+from orcpilot.acceptance.suite.sensors import UNSEEN
 from orcpilot.controller.checkpoint import Checkpoints
 from orcpilot.controller.messages import Command
 from orcpilot.controller.scan import Controller
@@ -298,7 +298,7 @@ def test_part_of_the_acceptance_suite_passes_with_each_drive(name):
     results = [run_trial(trial) for trial in trials if trial.scenario.title in titles]
     assert [result.failures for result in results] == [()] * len(titles)
     unseen = {t.scenario.event[0].signal for t in trials if UNSEEN in t.scenario.title}
-    assert "expander_in_c" in unseen and unseen.isdisjoint({"gross_kw", "emergency_button"})
+    assert "cold_in_c" in unseen and unseen.isdisjoint({"expander_in_c", "speed_rpm", "gross_kw"})
 
 
 @pytest.mark.parametrize(("name", "to"), [("hot_in_c", 88.0), ("hot_flow_lpm", 490.0)])
