@@ -113,7 +113,7 @@ def _vapour(sheet: Diagram, plant: Plant) -> None:
     sheet.pipe((26.6, 13.9), (26.6, 11.5), (23.9, 11.5), (23.9, 9.5))
     sheet.shape((24.6, 14.4), (24.6, 15.5), (26.6, 16.1), (26.6, 13.9))
     sheet.text((25.6, 15), "X-1\nExpander")
-    sheet.instrument("PT-207", "expander_out_kpa", (22, 10.3), "left", (22, 11.5))
+    sheet.instrument("PT-207", "expander_out_kpa", (22, 10.5), "left", (23.9, 10.5))
 
 
 def _generator(sheet: Diagram, plant: Plant) -> None:
