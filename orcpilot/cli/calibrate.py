@@ -21,20 +21,42 @@ from orcpilot.cli.common import (
 
 def calibrate(
     plant: PlantArgument,
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="Steady measurements.")],
+    table: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TABLE",
+            help="A CSV or Excel table of steady-state measurements, one point to a row.",
+        ),
+    ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="[default: ID-calibrated.toml]"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The calibrated plant file to write. [default: ID-calibrated.toml]",
+        ),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="[default: beside the new plant file]")
+        Path | None,
+        typer.Option(
+            metavar="HTML", help="The HTML report to write. [default: beside the new plant file]"
+        ),
     ] = None,
     policy: Annotated[
         Policy | None,
-        typer.Option(help="How the plant was run. [default: factory, where it has that table]"),
+        typer.Option(
+            help="How the feed pump was controlled during the measurements. [default: factory, if "
+            "the plant file has a [factory] table]"
+        ),
     ] = None,
     keep: Annotated[
-        list[str] | None, typer.Option(metavar="KEY", help="A known parameter, not to be fitted.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY",
+            help="Keep this parameter at its present value instead of fitting it. Repeat the "
+            "option for several.",
+        ),
     ] = None,
     column: options.ColumnOption = None,
     sheet: options.SheetOption = None,

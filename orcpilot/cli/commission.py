@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from orcpilot.io.modbus.probe import Sample
 
 _Output = Annotated[
-    Path | None, typer.Argument(metavar="[FILE]", help="[default: standard output]")
+    Path | None,
+    typer.Argument(metavar="[FILE]", help="The file to write. [default: standard output]"),
 ]
 
 
 def probe(plant: PlantArgument, modbus: ModbusOption = None, as_json: JsonFlag = False) -> None:
-    """Read every signal once, and hint at mistakes in the map. It writes nothing."""
+    """Read every signal once, and point out likely mistakes in the I/O map. It writes nothing."""
     import asyncio
 
     from orcpilot.commissioning.io_check import check_io
@@ -77,13 +78,26 @@ def _row(signal: str, each: dict[str, Any]) -> list[str]:
 
 def shadow(
     plant: PlantArgument,
-    record: Annotated[Path, typer.Argument(metavar="CSV", help="The new file to record in.")],
+    record: Annotated[
+        Path, typer.Argument(metavar="CSV", help="The new CSV file to write the recording to.")
+    ],
     modbus: ModbusOption = None,
     for_s: Annotated[
-        int | None, typer.Option(min=1, max=10**9, metavar="N", help="[default: until Ctrl-C]")
+        int | None,
+        typer.Option(
+            min=1,
+            max=10**9,
+            metavar="N",
+            help="Stop after this many seconds. [default: run until Ctrl-C]",
+        ),
     ] = None,
     only_master: Annotated[
-        bool, typer.Option("--only-master", help="Nothing else is a master on its RS-485 lines.")
+        bool,
+        typer.Option(
+            "--only-master",
+            help="Confirm that no other Modbus master is on the plant's RS-485 lines. Serial buses "
+            "are refused without this.",
+        ),
     ] = False,
 ) -> None:
     """Watch a plant that a PLC controls, and record what orcpilot would have done.

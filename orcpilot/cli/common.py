@@ -20,10 +20,12 @@ PlantArgument = Annotated[
 DataDirOption = Annotated[
     Path | None,
     typer.Option(
-        metavar="DIR", help="The plant's own folder. [default: ~/.local/state/orcpilot/ID]"
+        metavar="DIR",
+        help="The data folder, which holds the saved state, history and trip records. "
+        "[default: ~/.local/state/orcpilot/ID]",
     ),
 ]
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 _SIM_EXTRA = ("amqtt", "matplotlib", "numba", "scipy")
 
 

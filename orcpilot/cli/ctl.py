@@ -39,23 +39,35 @@ def ctl(
         list[str] | None,
         typer.Argument(
             metavar="[KEY=VALUE]...",
-            help="For set: power_limit_kw=30 or superheat_k=12, and for_s=600 if it is to lapse. "
+            help="For set: power_limit_kw=30 or superheat_k=12, and for_s=600 for a time limit. "
             "For maintain: output=cooling_run, for_s=30, and value=50 if it takes a number.",
         ),
     ] = None,
     plant_id: Annotated[
-        str | None, typer.Option("--id", metavar="ID", help=f"[default: {DEFAULT_PLANT}]")
+        str | None,
+        typer.Option(
+            "--id",
+            metavar="ID",
+            help=f"The controller's ID, as in its plant file. [default: {DEFAULT_PLANT}]",
+        ),
     ] = None,
     broker: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="[default: 127.0.0.1:1883]")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="The MQTT broker. [default: 127.0.0.1:1883]"),
     ] = None,
     plant: Annotated[
         str | None,
-        typer.Option("--plant", metavar="PLANT", help="Take the ID, broker and login from it."),
+        typer.Option(
+            "--plant", metavar="PLANT", help="Take the ID, broker and login from this plant file."
+        ),
     ] = None,
     user: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"Log in so. The password is ${_PASSWORD}, or is asked."),
+        typer.Option(
+            metavar="NAME",
+            help=f"Log in to the broker as this user. The password is read from ${_PASSWORD}, or "
+            "prompted for.",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -151,6 +163,18 @@ def _verdict(command: str, reply: Mapping[str, Any]) -> str:
     return f"{command} {'accepted' if reply.get('ok') else 'refused'}{reason}"
 
 
+def _own_inputs(telemetry: Mapping[str, Any]) -> Iterator[str]:
+    """Whatever is not built in. Each goes by its name, as the plant file may be elsewhere."""
+    from orcpilot.plant.io_map.names import STANDARD, TAKEN, split_unit
+
+    built_in = set(STANDARD).union(*TAKEN.values())
+    for name, value in telemetry.items():
+        if name not in built_in:
+            known = isinstance(value, int | float)
+            shown = f"{value:7.5g} {split_unit(name)[1]}".rstrip() if known else "no reading"
+            yield f"  {name:<19} {shown}"
+
+
 def _status(plant_id: str, status: Mapping[str, Any]) -> Iterator[str]:
     yield f"{plant_id}: {status.get('state')} since {status.get('since')}"
     for key in ("waiting_for", "first_trip", "maintenance"):
@@ -160,6 +184,7 @@ def _status(plant_id: str, status: Mapping[str, Any]) -> Iterator[str]:
         value = status["telemetry"].get(key)
         shown = f"{value:7.1f} {unit}" if isinstance(value, int | float) else "no reading"
         yield f"  {label:<20}{shown}"
+    yield from _own_inputs(status["telemetry"])
     for blocker in status.get("start_blockers", ()):
         yield f"blocks a start: {blocker}"
     for alarm in status["alarms"]:

@@ -12,21 +12,26 @@ import typer
 from orcpilot.cli.common import DEFAULT_PLANT, PlantArgument, require_sim_extra
 from orcpilot.cli.sim import DEFAULT_PORT
 
-_ELSE = "If it is taken, or 0, a free one is used."
+_ELSE = "If it is in use, or you give 0, a free port is chosen."
 
 
 def demo(
     plant: PlantArgument = DEFAULT_PLANT,
     modbus_port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help=f"The devices' port. {_ELSE}")
+        int,
+        typer.Option(
+            min=0, max=65535, metavar="N", help=f"The simulated devices' Modbus port. {_ELSE}"
+        ),
     ] = DEFAULT_PORT,
     mqtt_port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help=f"The broker's port. {_ELSE}")
+        int, typer.Option(min=0, max=65535, metavar="N", help=f"The MQTT broker's port. {_ELSE}")
     ] = 1883,
     http_port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help=f"The HMI's port. {_ELSE}")
     ] = 8080,
-    browser: Annotated[bool, typer.Option(help="Open the HMI, where there is a desktop.")] = True,
+    browser: Annotated[
+        bool, typer.Option(help="Open the HMI in a browser, if this computer has a desktop.")
+    ] = True,
 ) -> None:
     """Watch a simulated plant start and generate, over real Modbus and MQTT. Ctrl-C ends it."""
     require_sim_extra("orcpilot demo")

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The plant file to write.")],
     source: Annotated[
-        str, typer.Option("--from", metavar="PLANT", help="The plant to start from.")
+        str,
+        typer.Option("--from", metavar="PLANT", help="The plant file or bundled plant to copy."),
     ] = DEFAULT_PLANT,
 ) -> None:
     """Write a commented plant file to edit."""
@@ -39,11 +40,12 @@ def init(
 def check(
     plant: PlantArgument = DEFAULT_PLANT,
     report: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="Write a page with the T-s diagram.")
+        Path | None,
+        typer.Option(metavar="HTML", help="Write an HTML design report, with the T-s diagram."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a plant file or a sketch, and print its design point."""
+    """Check a plant file or a sketch, and print its design point and overspeed margin."""
     from orcpilot.files.report import write
     from orcpilot.study import design_report
 

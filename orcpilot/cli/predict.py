@@ -28,20 +28,51 @@ if TYPE_CHECKING:
 ROWS_SHOWN = 40
 Glycol = Annotated[
     float | None,
-    typer.Option(metavar="PCT", min=0, max=60, help="Propylene glycol in this loop, by mass."),
+    typer.Option(
+        metavar="PCT",
+        min=0,
+        max=60,
+        help="Propylene glycol in this water loop, in per cent by mass.",
+    ),
 ]
 
 
 def predict(
     plant: PlantArgument,
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A row for each condition.")],
-    policy: Annotated[Policy, typer.Option(help="How the feed pump is run.")] = Policy.SUPERHEAT,
-    report: Annotated[Path | None, typer.Option(metavar="HTML", help="With the maps.")] = None,
+    table: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TABLE",
+            help="A CSV or Excel table of hot and cold water conditions, one to a row.",
+        ),
+    ],
+    policy: Annotated[
+        Policy,
+        typer.Option(
+            help="How the feed pump is controlled: by superheat, or by the plant file's [factory] "
+            "schedule."
+        ),
+    ] = Policy.SUPERHEAT,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="HTML", help="Write an HTML report, with the plant's performance maps."
+        ),
+    ] = None,
     rows_file: Annotated[
-        Path | None, typer.Option("--csv", metavar="CSV", help="Every signal.")
+        Path | None,
+        typer.Option(
+            "--csv",
+            metavar="CSV",
+            help="Write every predicted signal of every row to this CSV file.",
+        ),
     ] = None,
     hours_per_row: Annotated[
-        float | None, typer.Option(metavar="H", help="[default: from the table's times, or 1]")
+        float | None,
+        typer.Option(
+            metavar="H",
+            help="The hours that each row stands for. [default: from the table's times, or 1]",
+        ),
     ] = None,
     hot_glycol: Glycol = None,
     cold_glycol: Glycol = None,

@@ -36,18 +36,38 @@ class Every(StrEnum):
 
 def export(
     output: Annotated[
-        Path | None, typer.Argument(metavar="[CSV]", help="[default: standard output]")
+        Path | None,
+        typer.Argument(metavar="[CSV]", help="The file to write. [default: standard output]"),
     ] = None,
-    plant_id: Annotated[str, typer.Option("--id", metavar="ID")] = DEFAULT_PLANT,
+    plant_id: Annotated[
+        str,
+        typer.Option(
+            "--id", metavar="ID", help="The controller's ID, which selects the default data folder."
+        ),
+    ] = DEFAULT_PLANT,
     data_dir: DataDirOption = None,
     since: Annotated[
-        str | None, typer.Option(metavar="TIME", help="As 2030-01-31T12:00, UTC.")
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Start at this time, in UTC, such as 2030-01-31T12:00. [default: the oldest "
+            "record]",
+        ),
     ] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME")] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="End at this time, in UTC. [default: the newest record]"),
+    ] = None,
     every: Annotated[
-        Every | None, typer.Option(help="[default: the finest that covers the span]")
+        Every | None,
+        typer.Option(
+            help="The interval between rows. [default: the shortest that is stored for the whole "
+            "period]"
+        ),
     ] = None,
-    events: Annotated[bool, typer.Option("--events", help="Events, in place of values.")] = False,
+    events: Annotated[
+        bool, typer.Option("--events", help="Export the event log instead of the measured values.")
+    ] = False,
 ) -> None:
     """Write a controller's history as CSV. It is safe to do while the plant runs."""
     import sqlite3
@@ -86,12 +106,24 @@ def _second(text: str | None, flag: str, otherwise: int) -> int:
 
 
 def replay(
-    record: Annotated[Path, typer.Argument(metavar="RECORD", help="From the trips folder.")],
+    record: Annotated[
+        Path,
+        typer.Argument(metavar="RECORD", help="A trip record, from `trips` in the data folder."),
+    ],
     plant: Annotated[
-        str | None, typer.Option("--plant", metavar="PLANT", help="Try a changed plant file.")
+        str | None,
+        typer.Option(
+            "--plant",
+            metavar="PLANT",
+            help="Replay with this plant file instead of the recorded one, to try out a change.",
+        ),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="[default: RECORD.html, in this folder]")
+        Path | None,
+        typer.Option(
+            metavar="HTML",
+            help="The HTML report to write. [default: RECORD.html, in the current folder]",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

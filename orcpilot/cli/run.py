@@ -11,14 +11,21 @@ if TYPE_CHECKING:
     from orcpilot.plant.model import Plant
 
 ModbusOption = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Where all the devices listen.")
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Reach every device at this Modbus TCP address, instead of those in the plant file.",
+    ),
 ]
 
 
 def run(
     plant: PlantArgument,
     plant_id: Annotated[
-        str | None, typer.Option("--id", metavar="ID", help="Its topics are under orc/ID/.")
+        str | None,
+        typer.Option(
+            "--id", metavar="ID", help="The controller's ID. Its MQTT topics are under orc/ID/."
+        ),
     ] = None,
     modbus: ModbusOption = None,
     broker: Annotated[
@@ -28,7 +35,12 @@ def run(
         int | None, typer.Option(min=1, max=65535, metavar="N", help="The HMI's port.")
     ] = None,
     http_host: Annotated[
-        str | None, typer.Option(metavar="HOST", help="Off loopback, it needs a [[web.user]].")
+        str | None,
+        typer.Option(
+            metavar="HOST",
+            help="The address that the HMI listens on. Any address but a loopback one needs a "
+            "[[web.user]] login in the plant file.",
+        ),
     ] = None,
     data_dir: DataDirOption = None,
 ) -> None:

@@ -21,21 +21,39 @@ _FREEZE = "controller_freeze"
 def sim(
     plant: PlantArgument = DEFAULT_PLANT,
     modbus_port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 picks a free one.")
+        int,
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The Modbus TCP port to listen on. Give 0 to choose a free port.",
+        ),
     ] = DEFAULT_PORT,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
     scenario: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take conditions and faults from this.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Take the water conditions and the faults from this scenario file."
+        ),
     ] = None,
     trace: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Write the plant's true values here.")
+        Path | None,
+        typer.Option(metavar="CSV", help="Write the simulated plant's true values to this file."),
     ] = None,
     serial: Annotated[
-        bool, typer.Option("--serial", help="Serve each RTU bus too, as a port at its `path`.")
+        bool,
+        typer.Option(
+            "--serial",
+            help="Also serve each RTU bus, as a virtual serial port at its `path` in the plant "
+            "file.",
+        ),
     ] = False,
     instruments: Annotated[
         Literal["ideal", "real"] | None,
-        typer.Option(help="Real ones have the plant file's errors. This overrides the scenario."),
+        typer.Option(
+            help="Simulate ideal instruments, or real ones with the errors in the plant file's "
+            "[instruments] table. This overrides the scenario."
+        ),
     ] = None,
 ) -> None:
     """Simulate a plant in real time, as Modbus devices."""

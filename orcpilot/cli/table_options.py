@@ -11,20 +11,28 @@ ColumnOption = Annotated[
     typer.Option(
         "--column",
         metavar="OURS=THEIRS",
-        help="Your header for one of our names, with its unit in brackets if it lacks one.",
+        help="Read the signal OURS from your column THEIRS. If its header has no unit, add one "
+        "in brackets. Repeat the option for several.",
     ),
 ]
 SheetOption = Annotated[
-    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+    str | None,
+    typer.Option("--sheet", metavar="NAME", help="The sheet to read, if the table is a workbook."),
 ]
 EncodingOption = Annotated[
-    str | None, typer.Option("--encoding", metavar="NAME", help="The code page, such as cp1251.")
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="The table's text encoding, such as cp1251."),
 ]
 DatesOption = Annotated[
-    str | None, typer.Option("--dates", metavar="dmy|mdy", help="Day first, or month first.")
+    str | None,
+    typer.Option(
+        "--dates",
+        metavar="dmy|mdy",
+        help="Whether the table's dates have the day or the month first.",
+    ),
 ]
 DecimalOption = Annotated[
-    str | None, typer.Option("--decimal", metavar=".|,", help="The decimal mark.")
+    str | None, typer.Option("--decimal", metavar=".|,", help="The table's decimal mark.")
 ]
 
 

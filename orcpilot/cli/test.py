@@ -32,36 +32,80 @@ _PREPARING_S = 120.0  # for a real controller to bring the plant to a scenario's
 def test(
     scenarios: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[SCENARIO]...", help="With none, the acceptance suite runs."),
+        typer.Argument(
+            metavar="[SCENARIO]...",
+            help="Scenario files to run. If you give none, the plant's acceptance suite runs.",
+        ),
     ] = None,
     plant: Annotated[
         str | None,
-        typer.Option("--plant", metavar="PLANT", help="Use this plant, whatever they name."),
+        typer.Option(
+            "--plant",
+            metavar="PLANT",
+            help="The plant to test. It overrides the plant named in a scenario file.",
+        ),
     ] = None,
     trace: Annotated[
         Path | None,
-        typer.Option(metavar="CSV", help="Write the true values here; numbered, if several."),
+        typer.Option(
+            metavar="CSV",
+            help="Write the simulated plant's true values to this file. With several scenarios, "
+            "the files are numbered.",
+        ),
     ] = None,
     hil: Annotated[
         bool,
-        typer.Option("--hil", help="In real time, against `orcpilot run` over Modbus and MQTT."),
+        typer.Option(
+            "--hil",
+            help="Test hardware-in-the-loop style: in real time, against `orcpilot run` over "
+            "Modbus and MQTT.",
+        ),
     ] = False,
     pairs: Annotated[
-        bool, typer.Option("--pairs", help="Run each latent fault against each demand.")
+        bool,
+        typer.Option(
+            "--pairs",
+            help="Run the fault pairs instead of the acceptance suite: each latent fault combined "
+            "with each demand on the protection.",
+        ),
     ] = False,
     seed: Annotated[
         int,
-        typer.Option(metavar="N", min=0, help="Draws other instruments for the suite or pairs."),
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="The random seed for the instrument errors in the acceptance suite or the fault "
+            "pairs.",
+        ),
     ] = 0,
-    only: Annotated[str, typer.Option(metavar="TEXT", help="Only titles that hold this.")] = "",
+    only: Annotated[
+        str,
+        typer.Option(
+            metavar="TEXT",
+            help="Run only the scenarios whose title contains this text, ignoring case.",
+        ),
+    ] = "",
     jobs: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Scenarios at once.", show_default="one to a core"),
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="How many scenarios to run in parallel.",
+            show_default="one for each core",
+        ),
     ] = None,
-    junit: Annotated[Path | None, typer.Option(metavar="XML", help="Write JUnit.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write a report.")] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="XML", help="Write the results as JUnit XML.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Write an HTML test report.")
+    ] = None,
     export: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the suite as files, and run nothing.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Write the scenarios to this folder as TOML files instead of running them.",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

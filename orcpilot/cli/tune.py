@@ -21,7 +21,12 @@ def tune(
     plant: PlantArgument,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write a new file, and leave PLANT."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the tuned plant to this new file, instead of changing PLANT.",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

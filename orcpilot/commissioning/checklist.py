@@ -6,11 +6,10 @@ from math import isfinite
 
 from orcpilot.commissioning.io_list import MEANINGS, line_of, meaning_of, place_of, unit_of
 from orcpilot.controller.maintenance import TRIALS
-from orcpilot.io.own_inputs import own_protections
 from orcpilot.plant.io_map.profile import CONTROL_KEYS
 from orcpilot.plant.model import Plant
 from orcpilot.plant.states import ALWAYS
-from orcpilot.safety.table import protections
+from orcpilot.safety.table import own_protections, protections
 
 _DANGERS = ("emergency_button", "chain_tripped", "drive_fault", "gas_detected")
 _FIRST = {"pump_run": "Charge the plant first. ", "open_inlet": "Best done before charging. "}
@@ -84,7 +83,11 @@ def _chain(plant: Plant) -> Iterator[str]:
 
 def _devices(plant: Plant) -> Iterator[str]:
     yield "`orcpilot check PLANT` and `orcpilot test --plant PLANT` pass."
-    yield "Modbus is on a network of its own, and nothing else writes to these devices."
+    yield (
+        "Modbus is on a network of its own, and nothing else writes to these devices. Nothing else "
+        "even reads a device with outputs, unless the watchdog tests below prove that reads do not "
+        "feed its watchdog."
+    )
     for name, device in plant.io.device.items():
         model = f" ({device.profile.title})" if device.profile else ""
         line = line_of(plant.io.bus[device.bus])
@@ -122,7 +125,10 @@ def _inputs(plant: Plant) -> Iterator[str]:
 
 def _outputs(plant: Plant) -> Iterator[str]:
     but = " but the collector loop's, which always runs by itself" if plant.collector else ""
-    yield f"Start the controller. No output moves{but}. `orcpilot ctl status` lists no blocker."
+    yield (
+        f"Start the controller. No output moves{but}. Every start permissive is met: "
+        '`orcpilot ctl status` has no line that begins "blocks a start".'
+    )
     shutoff = plant.io.output.get("open_shutoff")
     with_inlet = ", and the second shut-off valve opens with the inlet valve" if shutoff else ""
     for signal in (name for name in TRIALS if name in plant.io.output):

@@ -15,27 +15,30 @@ from orcpilot.io.mqtt.link import MqttLink
 from orcpilot.plant.site import Mqtt
 from orcpilot.safety.alarms import Alarm
 from orcpilot.service.command_queue import CommandQueue
+from tests.rigs.own import example
 from tests.rigs.patience import PATIENCE_S
 
 
 class StandIn:
     """Records the commands that reach the scan, and refuses only `reset`."""
 
-    def __init__(self, port):
+    def __init__(self, port, own_inputs=None):
         values = {"net_kw": 46.123, "superheat_k": math.nan, "contactor_closed": 1.0}
+        values |= {"bearing_c": 61.25, "grid_relay_tripped": 1.0} if own_inputs else {}
         self.snapshot = Snapshot(70.0, "running", 10.0, "", None, (), (), values, None, 10.0, 50.0)
         self.commands = []
         self._ending = False
-        self._thread = threading.Thread(target=asyncio.run, args=[self._run(port)])
+        self._thread = threading.Thread(target=asyncio.run, args=[self._run(port, own_inputs)])
         self._thread.start()
 
     def end(self):
         self._ending = True
         self._thread.join()
 
-    async def _run(self, port):
+    async def _run(self, port, own_inputs):
         command_queue = CommandQueue()
-        link = asyncio.create_task(MqttLink("screw-50kw", Mqtt(port=port), command_queue).run())
+        mqtt = MqttLink("screw-50kw", Mqtt(port=port), command_queue, own_inputs=own_inputs)
+        link = asyncio.create_task(mqtt.run())
         while not self._ending:
             self.commands += (taken := command_queue.take())
             replies = [Reply(c.id, c.name != "reset", f"to {c.name}") for c in taken]
@@ -50,9 +53,9 @@ class StandIn:
 def connect(mosquitto, mqtt_operator):
     started = []
 
-    def start():
+    def start(own_inputs=None):
         operator = mqtt_operator(mosquitto.port)
-        started.append(StandIn(mosquitto.port))
+        started.append(StandIn(mosquitto.port, own_inputs))
         operator.hear("online", "online".__eq__)
         return started[-1], operator
 
@@ -139,6 +142,16 @@ def test_ctl(connect, mosquitto, run_program):
     offline = ctl("status")
     assert offline.returncode == 1
     assert "is offline" in offline.stderr
+
+
+def test_ctl_status_lists_the_users_own_inputs(connect, mosquitto, run_program):
+    plant = example()
+    own = {name: plant.io.input[name] for name in plant.io.own_inputs}
+    connect(own)
+    status = run_program("orcpilot", "ctl", "--broker", mosquitto.address, "status")
+    lines = [" ".join(line.split()) for line in status.stdout.splitlines()]
+    assert [line.split()[0] for line in lines[-len(own) - 1 :]] == ["cold", *own]
+    assert {"bearing_c 61.25 °C", "grid_relay_tripped 1", "oil_kpa no reading"} <= set(lines)
 
 
 def test_ctl_with_no_broker(run_program):

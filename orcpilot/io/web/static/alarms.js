@@ -20,7 +20,7 @@ function since(alarm) {
 
 function row(alarm, plant, live) {
   const notes = [
-    alarm.name === live.first_trip && "First cause of the trip",
+    alarm.name === live.first_trip && "First-out trip",
     alarm.active ? "Active" : "Cleared",
     alarm.acknowledged ? "acknowledged" : "not acknowledged",
     alarm.shelved_for_s && `shelved for ${duration(Math.max(alarm.shelved_for_s, 120))}`,

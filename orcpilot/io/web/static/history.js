@@ -5,7 +5,7 @@ import { clock, convert, inUnits, number, toMetric, unit, words } from "./units.
 const SPANS = { "1 min": 60, "10 min": 600, "1 h": 3600, "1 day": 86400, "1 week": 604800, "1 month": 2592000, "1 year": 31536000 };
 const TRENDS = {
   Power: { net_kw: "Net", gross_kw: "Gross", power_limit_kw: "Limit" },
-  Superheat: { superheat_k: "Measured", superheat_setpoint_k: "Aim" },
+  Superheat: { superheat_k: "Measured", superheat_setpoint_k: "Setpoint" },
   Water: { hot_in_c: "Hot supply", hot_out_c: "Hot return", cold_in_c: "Cooling" },
   Flow: { hot_flow_lpm: "Hot", cold_flow_lpm: "Cooling" },
   Pressure: { expander_in_kpa: "Evaporator", expander_out_kpa: "Condenser" },

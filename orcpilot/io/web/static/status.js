@@ -71,10 +71,10 @@ export function drawStatus(plant, live) {
 
   const band = plant.superheat;
   big("superheat", "superheat_k", live.superheat_k);
-  const aim = live.in_charge ? live.superheat_setpoint_k : null;
-  bar($("superheat-bar"), 1.15 * band.max_k, [["band", band.min_k, band.max_k], ["mark", aim], ["pointer", live.superheat_k]]);
+  const setpoint = live.in_charge ? live.superheat_setpoint_k : null;
+  bar($("superheat-bar"), 1.15 * band.max_k, [["band", band.min_k, band.max_k], ["mark", setpoint], ["pointer", live.superheat_k]]);
   const safe = `Band ${number("k", band.min_k, 0)} to ${withUnit("k", band.max_k, 0)}`;
-  show($("superheat-note"), aim == null ? safe : `${safe}, aim ${number("k", aim)}${live.superheat_fixed ? " (set)" : ""}`);
+  show($("superheat-note"), setpoint == null ? safe : `${safe}, setpoint ${number("k", setpoint)}${live.superheat_fixed ? " (set)" : ""}`);
 
   const [who, meaning] = IN_CHARGE[live.in_charge] ?? NOBODY;
   show($("in-charge"), who);
