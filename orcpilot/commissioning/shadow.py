@@ -66,14 +66,15 @@ class Shadow:
                 monitor.check(image, "scan_stalled")
             return []
         self._diagnosis.update(image)
-        self._regulator.observe(image)
+        self._regulator.observe(image, self._diagnosis.meter_short_kw)
         self._waking_s -= image.period_s
         if self._waking_s > 0:
             return []  # not every device has been asked yet
         self._follow()
         image.state = self._state
         monitor.check(image, "scan_stalled")  # our own pause harms nothing here
-        monitor.latch_shutdowns(now_s)
+        if monitor.shutdowns:
+            monitor.latch_shutdowns(now_s)
         news = self._new_alarms()
         self._try_the_pump()
         before, advice = self.verdict[:2], (_PHASES[self._state], self._advice())
@@ -142,7 +143,8 @@ class Shadow:
             self._obeyed = regulator.in_charge or ""
             self._took_over_s, self._took_over_hz = image.now_s, image.outputs.pump_ref_hz
             regulator.idle(self._took_over_hz)
-        regulator.regulate(ratings.gross_kw, None, False)
+        margin_k, most_hz = image.findings.margin_k, self._diagnosis.most_hz
+        regulator.regulate(ratings.gross_kw, None, False, margin_k, most_hz)
 
     def _advice(self) -> str:
         image, regulator, monitor = self.image, self._regulator, self._monitor
@@ -156,6 +158,8 @@ class Shadow:
             return f"wait for {waiting_for}" if waiting_for else "start"
         if _PHASES[self._state] == "stopping":
             return "not interfere"
+        if monitor.stopping:
+            return "stop in order"
         full = self._state is State.RUNNING and self._obeyed != "power"
         short = self._standby.heat_is_short(image, regulator.predicted_kw, regulator.starved, full)
         return "stop for lack of heat" if short else "carry on"

@@ -45,6 +45,8 @@ def _encode(value: Any) -> Any:
         return [_encode(item) for item in value]
     if type(value) is tuple:
         return {"tuple": [_encode(item) for item in value]}
+    if type(value) is set:
+        return {"set": [_encode(item) for item in sorted(value)]}
     if type(value) is dict and all(type(key) is str for key in value):
         return {"dict": {key: _encode(item) for key, item in value.items()}}
     raise _NotStateError
@@ -58,6 +60,8 @@ def _decode(value: Any) -> Any:
     ((kind, inner),) = value.items()
     if kind == "tuple":
         return tuple(_decode(inner))
+    if kind == "set":
+        return set(_decode(inner))
     if kind == "dict":
         return {key: _decode(item) for key, item in inner.items()}
     return _KINDS[kind](**inner) if isinstance(inner, dict) else _KINDS[kind](inner)

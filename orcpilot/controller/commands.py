@@ -81,7 +81,8 @@ class CommandHandler:
     def _maintain(self, command: Command) -> str:
         if trip := self.monitor.first_trip:
             return f"tripped on {trip}; reset it first"
-        if self.sequence.state is not State.STOPPED or self.sequence.started or self.resume.pending:
+        starting = self.sequence.started or self.resume.pending or self.restart.pending
+        if self.sequence.state is not State.STOPPED or starting:
             return "maintenance is only for a stopped plant; stop it first"
         return self.maintenance.begin(command, self.image)
 

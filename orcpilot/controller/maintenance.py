@@ -41,6 +41,7 @@ TRIALS = {
 NEVER = {
     "close_contactor": "the contactor is never closed at rest, as the grid would drive the "
     "expander; test its coil by hand with the generator's breaker locked open",
+    "open_shutoff": "the shut-off valve opens only with the inlet valve; test open_inlet",
     "reset_drive": "the reset command pulses reset_drive",
     "reset_chain": "the reset command pulses reset_chain",
 }
@@ -54,9 +55,11 @@ class Maintenance:
         # These rows are true of a healthy test, for so long.
         self._grace_s = {
             "inlet_not_open": plant.sequence.valve_timeout_s,
+            "shutoff_not_open": plant.sequence.valve_timeout_s,
             "bypass_not_closed": plant.sequence.valve_timeout_s,
             "cold_flow_lost": plant.sequence.cooling_timeout_s,
             "hot_flow_lost": inf,
+            "grid_loss": inf,  # a pump that is given only its reference rightly stands still
             "pump_no_flow": inf,  # a cold plant makes no pressure
         }
         # With no cooling, fluid this warm cannot lift the condenser to its trip.

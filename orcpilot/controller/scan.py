@@ -152,7 +152,7 @@ class Controller:
             monitor.raise_("step_timeout", self.image, f"{waited} for {sequence.step.waiting_for}")
         if monitor.stopping:
             sequence.started = False
-            if monitor.first_trip or sequence.state not in STARTED:
+            if monitor.shutdowns and (monitor.first_trip or sequence.state not in STARTED):
                 monitor.latch_shutdowns(now_s)
         if monitor.first_trip:
             if sequence.started or self.resume.pending:
