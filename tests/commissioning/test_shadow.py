@@ -1,11 +1,14 @@
 """Shadow mode beside the simulated plant. A controller with other settings plays the PLC."""
 
+from math import nan
+
 import pytest
 
 from orcpilot.acceptance.runners.closed_loop import ClosedLoop
 from orcpilot.commissioning.shadow import Shadow
 from orcpilot.controller.messages import Command
 from orcpilot.thermo.media import media_for
+from tests.rigs.bench import Bench
 from tests.rigs.plant import PLANT, plant_in
 
 
@@ -32,6 +35,8 @@ class Beside:
 def test_it_follows_a_sound_start_and_stop_with_no_complaint():
     beside = Beside(ClosedLoop(PLANT, conditions={"hot_in_c": 90.0}))
     assert beside.run(10)[:2] == ("at rest", "start")
+    # Left to seek, this PLC would settle below the setpoint that the shadow begins from.
+    beside.loop.send(Command("set", superheat_k=PLANT.superheat.default_k))
     beside.loop.send(Command("start"))
     beside.run(600, until="running")
     verdict = beside.run(200)
@@ -62,6 +67,16 @@ def test_it_says_which_way_it_would_move_the_pump():
     wasteful.loop.send(Command("set", superheat_k=30))
     verdict = wasteful.run(45)
     assert wasteful.loop.snapshot.values["gross_kw"] < 48 and verdict.would_move_pump_hz > 1
+
+
+def test_it_would_stop_in_order_with_the_hot_flow_meter_lost():
+    bench, shadow = Bench("running"), Shadow(PLANT, media_for(PLANT))
+    for lost in ({}, {"hot_flow_lpm": nan}):
+        for _ in range(50):
+            bench.scan()
+            readings = bench.readings._replace(values=bench.readings.values | lost)
+            shadow.scan(bench.now_s, readings)
+        assert shadow.verdict.would == ("stop in order" if lost else "carry on")
 
 
 def test_it_would_stand_by_on_weak_heat():

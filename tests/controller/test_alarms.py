@@ -5,7 +5,7 @@ from math import nan
 import pytest
 
 from orcpilot.controller.messages import Command
-from tests.rigs.bench import Bench
+from tests.rigs.bench import FILTER_S, Bench
 
 
 def listed(bench):
@@ -29,7 +29,8 @@ def lost_sensor():
 )
 def test_an_alarm_has_a_delay_and_a_deadband(name, signal, raising, between, clearing, delay_s):
     bench = Bench("loading")
-    bench.controller.regulator.regulate = lambda *_: None  # so that the plant stays in this step
+    bench.controller.regulator.regulate = lambda *_: None  # the pump does not answer
+    bench.controller.diagnosis.update = lambda _: None  # one reading moves alone, as none would
     for step in range(1, 101):
         shown = bench.readings.values[signal]
         bench.run(0.1, **{signal: shown + (between - shown) * step / 2000})
@@ -39,13 +40,13 @@ def test_an_alarm_has_a_delay_and_a_deadband(name, signal, raising, between, cle
     assert listed(bench) == []
     bench.run(delay_s - 0.3, **{signal: raising})
     assert listed(bench) == []
-    bench.run(0.6)
+    bench.run(FILTER_S)
     bench.run(5, **{signal: between})
     assert listed(bench) == [(name, True, False)]
     assert bench.snapshot.alarms[0].priority == "medium"
-    bench.run(0.2, **{signal: clearing})
+    bench.run(FILTER_S, **{signal: clearing})
     assert listed(bench) == [(name, False, False)]
-    assert bench.state == "loading"
+    assert bench.state == "running"
 
 
 def test_an_alarm_leaves_once_it_has_both_cleared_and_been_acknowledged():

@@ -4,51 +4,49 @@ from math import nan
 
 import pytest
 
-from tests.rigs.bench import Bench
+from tests.rigs.bench import FILTER_S, Bench
 from tests.rigs.image import AIR, BRINE, SOLAR
 
 
 def field(tank_c=70.0, collector_c=80.0):
-    return Bench(plant=SOLAR, hot_in_c=tank_c, collector_c=collector_c, hot_flow_lpm=25, pump_kw=0)
+    small = {"hot_flow_lpm": 25, "cold_flow_lpm": 25, "pump_kw": 0}
+    return Bench(plant=SOLAR, hot_in_c=tank_c, collector_c=collector_c, **small)
 
 
 def after(bench, **readings):
-    bench.run(0.2, **readings)
+    bench.run(FILTER_S, **readings)
     return bench.outputs.collector_run, bench.outputs.dump_heat
-
-
-def active(bench):
-    return [alarm.name for alarm in bench.snapshot.alarms if alarm.active]
 
 
 def test_the_collector_pump_is_a_differential_thermostat():
     bench = field(collector_c=60)
-    pumping = [after(bench, collector_c=c)[0] for c in (75.9, 76, 71, 70.9, 75)]
+    pumping = [after(bench, collector_c=c)[0] for c in (75.99, 76.01, 71.01, 70.99, 75)]
     assert pumping == [False, True, True, False, False]
 
 
 def test_a_full_tank_dumps_its_heat_and_then_stops_the_pump():
     bench = field(collector_c=100)
-    assert [after(bench, hot_in_c=c) for c in (82, 82.1, 90, 88.5, 87, 80.1, 80)] == [
+    supplies_c = (81.99, 82.01, 90.01, 88.5, 87, 80.01, 79.99)
+    assert [after(bench, hot_in_c=c) for c in supplies_c] == [
         *((True, False), (True, True), (False, True), (False, True)),
         *((True, True), (True, True), (True, False)),
     ]
 
 
 def test_stagnant_collectors_are_never_pumped_and_raise_an_alarm():
-    bench = field(collector_c=119.9)
-    assert bench.outputs.collector_run and not after(bench, collector_c=120)[0]
+    bench = field(collector_c=119.99)
+    assert bench.outputs.collector_run and not after(bench, collector_c=120.01)[0]
     seen = []
-    for collector_c in (120, 120.1, 115.1, 115):
-        bench.run(5.2, collector_c=collector_c)
-        seen.append(active(bench))
+    for collector_c in (119.99, 120.01, 115.01, 114.99):
+        bench.run(5 + FILTER_S, collector_c=collector_c)
+        seen.append(bench.active)
     assert seen == [[], ["collector_stagnation"], ["collector_stagnation"], []]
 
 
 def test_unseen_collectors_are_not_pumped_and_an_unseen_tank_is_only_protected():
     assert after(field(), collector_c=nan) == (False, False)
     bench = field(tank_c=nan, collector_c=20)
-    assert [after(bench, collector_c=c) for c in (82, 83, 81, 96, 79)] == [
+    assert [after(bench, collector_c=c) for c in (81.99, 83, 81, 96.01, 79)] == [
         *((False, False), (True, True), (True, True)),
         *((False, True), (False, False)),
     ]
@@ -72,14 +70,14 @@ def cooling(**readings):
 
 @pytest.mark.parametrize(("flow_lpm", "alarms"), [(505_000, []), (503_000, ["fan_no_flow"])])
 def test_a_fan_must_move_air(flow_lpm, alarms):
-    assert active(cooling(expander_out_kpa=1300, cold_flow_lpm=flow_lpm)) == alarms
+    assert cooling(expander_out_kpa=1300, cold_flow_lpm=flow_lpm).active == alarms
 
 
 def test_gas_trips_even_a_stopped_plant_and_is_shown_after_another_trip():
     bench = Bench(plant=BRINE, gas_detected=0)
-    bench.run(0.1, drive_fault=1)
-    bench.run(0.1, gas_detected=1, drive_fault=0)
-    assert active(bench) == ["drive_fault", "gas_leak"]
+    bench.run(0.2, drive_fault=1)
+    bench.run(0.2, gas_detected=1, drive_fault=0)
+    assert bench.active == ["drive_fault", "gas_leak"]
     assert "gas detector" in bench.scan("reset")[0].reason
     assert "gas_detected" in Bench(plant=BRINE).scan("start")[0].reason
 
@@ -88,5 +86,5 @@ def test_a_vacuum_is_warned_of():
     bench, seen = Bench(plant=BRINE, gas_detected=0), []
     for kpa in (101.3, 101.2, 106.3, 106.4):
         bench.run(31, expander_out_kpa=kpa)
-        seen.append(active(bench))
+        seen.append(bench.active)
     assert seen == [[], ["condenser_vacuum"], ["condenser_vacuum"], []]

@@ -1,5 +1,6 @@
 """Whatever the readings, the commands and the clock do, these hold on every scan."""
 
+from collections import deque
 from math import inf, isfinite, nan
 
 from hypothesis import settings
@@ -12,7 +13,7 @@ from orcpilot.plant.signals import ANALOG, DIGITAL, Outputs
 from orcpilot.plant.states import STATES
 from orcpilot.thermo.media import media_for
 from tests.controller.test_maintenance import COLD, MOVES, maintain
-from tests.rigs.bench import PLANT, SCAN_S, Bench
+from tests.rigs.bench import FILTER_S, PLANT, SCAN_S, Bench
 
 BOILING_C = media_for(PLANT).boiling_c
 WILD = st.sampled_from([nan, inf, -inf, 0.0, -1.0, 1e30]) | st.floats(-100, 2500)
@@ -28,28 +29,47 @@ MAINTAIN = st.builds(
     for_s=st.sampled_from([None, 12.0]) | WILD,
 )
 SOUND_TESTS = [maintain(output, value) for output, value, _ in MOVES]
+QUICK_SCANS = 4
 BEGINNINGS = [state for state in STATES if state not in ("standby", "tripped")]
 BEGINNINGS += ["stopped"] * 4  # where maintenance is
 
 
 class Watched(Bench):
+    """The controller may act on a reading that is as old as its filter is long, and no older."""
+
     asked = False
     tripped_s = None
     tested, tested_s = None, 0.0  # the last maintenance command accepted, and for how long
 
+    def __init__(self, state):
+        self._samples = deque(maxlen=round(FILTER_S / SCAN_S))
+        super().__init__(state)
+
+    def lately(self, name):
+        """The signal's recent samples. The speed and the contacts have short filters."""
+        samples = [values[name] for values in self._samples]
+        quick = name == "speed_rpm" or name in DIGITAL
+        return samples[-QUICK_SCANS:] if quick else samples
+
+    def span(self, name):
+        known = [value for value in self.lately(name) if isfinite(value)]
+        return min(known), max(known)
+
     def scan(self, *commands):
         before = self.outputs
         replies = super().scan(*commands)
-        now, shown, snapshot = self.outputs, self.readings.values, self.snapshot
+        now, snapshot = self.outputs, self.snapshot
+        self._samples.append(self.readings.values)
         assert snapshot.first_trip != "controller_error"
         assert isfinite(now.pump_ref_hz) and 0 <= now.pump_ref_hz <= PLANT.ratings.pump_max_hz
         assert isfinite(now.hot_valve_ref_pct) and 0 <= now.hot_valve_ref_pct <= 100
 
         if now.close_contactor and not before.close_contactor:
-            off_pct = 100 * abs(shown["speed_rpm"] / PLANT.ratings.synchronous_rpm - 1)
-            assert off_pct <= PLANT.sequence.sync_window_pct
+            pct = [100 * rpm / PLANT.ratings.synchronous_rpm for rpm in self.lately("speed_rpm")]
+            assert any(abs(each - 100) <= PLANT.sequence.sync_window_pct for each in pct)
         if now.open_inlet and not before.open_inlet:
-            superheat_k = shown["expander_in_c"] - BOILING_C(shown["expander_in_kpa"])
+            least_kpa = min(kpa for kpa in self.lately("expander_in_kpa") if kpa > 0)
+            superheat_k = self.span("expander_in_c")[1] - BOILING_C(max(least_kpa, 20))
             assert superheat_k >= PLANT.trips.superheat_k
 
         for command, reply in zip(self.commands, replies, strict=True):
@@ -65,9 +85,10 @@ class Watched(Bench):
             self.asked, self.tripped_s = False, self.tripped_s or self.now_s
             assert not (now.pump_run or now.open_inlet or now.close_bypass or now.hot_valve_ref_pct)
             braking_s = self.now_s - self.tripped_s
-            may_brake = (
-                shown["inlet_valve_closed"] != 1 and braking_s <= PLANT.sequence.stop_budget_s
-            )
+            switches = {*self.lately("inlet_valve_closed")}, {*self.lately("inlet_valve_open")}
+            driving = self.snapshot.values["gross_kw"] > 0
+            in_time = braking_s <= PLANT.sequence.stop_budget_s or driving
+            may_brake = switches != ({1}, {0}) and in_time
             assert not now.close_contactor or (before.close_contactor and may_brake)
         else:
             self.tripped_s = None
@@ -83,16 +104,17 @@ class Watched(Bench):
         moved = {name for name, value in now._asdict().items() if value}
         if not moved:
             return
-        shown, output = self.readings.values, self.tested.output
+        output = self.tested.output
+        least = {name: self.span(name)[0] for name in self.readings.values}  # none is lost
         beside = {"pump_run": "pump_ref_hz", "close_bypass": "open_inlet"}.get(output)
         assert moved <= {output, beside} and not now.close_contactor
-        assert all(map(isfinite, shown.values())) and shown["speed_rpm"] < 40
+        assert least["speed_rpm"] < 40
         if now.open_inlet:
-            assert shown["expander_in_kpa"] - shown["expander_out_kpa"] < 30
+            assert least["expander_in_kpa"] - self.span("expander_out_kpa")[1] < 30
         if now.pump_run:
-            assert shown["expander_in_c"] < 65 and now.pump_ref_hz == PLANT.ratings.pump_min_hz
+            assert least["expander_in_c"] < 65 and now.pump_ref_hz == PLANT.ratings.pump_min_hz
         if now.hot_valve_ref_pct:
-            assert shown["hot_in_c"] < 65 or shown["hot_flow_lpm"] < 20
+            assert least["hot_in_c"] < 65 or least["hot_flow_lpm"] < 20
 
 
 class AnyWorld(RuleBasedStateMachine):
@@ -100,9 +122,9 @@ class AnyWorld(RuleBasedStateMachine):
     def begin(self, state):
         self.bench = Watched(state)
 
-    @rule(name=st.sampled_from(ANALOG), value=WILD)
-    def misread(self, name, value):
-        self.bench.run(0.2, **{name: value})
+    @rule(name=st.sampled_from(ANALOG), value=WILD, for_s=st.sampled_from([0.2, FILTER_S]))
+    def misread(self, name, value, for_s):
+        self.bench.run(for_s, **{name: value})
 
     @rule(name=st.sampled_from(DIGITAL), value=st.sampled_from([0, 1, 0.5, nan]))
     def flip(self, name, value):
@@ -110,7 +132,7 @@ class AnyWorld(RuleBasedStateMachine):
 
     @rule(rpm=st.floats(1600, 2000), vapour_c=st.floats(80, 100))
     def hover_near_the_edges(self, rpm, vapour_c):
-        self.bench.run(0.1, speed_rpm=rpm, expander_in_c=vapour_c)
+        self.bench.run(0.2, speed_rpm=rpm, expander_in_c=vapour_c)
 
     @rule()
     def mend(self):
@@ -118,7 +140,7 @@ class AnyWorld(RuleBasedStateMachine):
 
     @rule(command=st.sampled_from(SOUND_TESTS))
     def maintain_a_cold_plant(self, command):
-        self.bench.run(0.1, **COLD, pump_hz=0.0)
+        self.bench.run(FILTER_S, **COLD, pump_hz=0.0)
         self.bench.scan(command)
 
     @rule(

@@ -11,7 +11,9 @@ from orcpilot.controller.maintenance import NEVER, TRIALS
 from orcpilot.controller.messages import Command
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import SAFE, Outputs
-from tests.rigs.bench import PLANT, Bench
+from tests.controller.test_equipment import field
+from tests.rigs.bench import FILTER_S, PLANT, Bench
+from tests.rigs.own import example
 from tests.rigs.plant import plant_in, reach
 
 # Cold, level and dry, with the hot water shut off by hand.
@@ -67,7 +69,9 @@ def test_an_output_moves_for_its_time_and_bars_all_else(output, value, outputs):
         (maintain("pump_ref_hz"), {}, "needs a value"),
         (maintain("pump_ref_hz", inf), {}, "at most 60 Hz"),
         (maintain("cooling_run"), {"emergency_button": 1}, "reset it first"),
-        (maintain("cooling_run"), {"contactor_closed": 1}, "contactor will not open"),
+        (maintain("cooling_run"), {"contactor_closed": 1}, "contactor_welded"),
+        (maintain("cooling_run"), {"inlet_valve_closed": 0}, "inlet valve is not closed"),
+        (maintain("open_shutoff"), {}, "test open_inlet"),
     ],
 )
 def test_refused(command, forced, reason):
@@ -99,12 +103,12 @@ def test_refused(command, forced, reason):
 def test_a_danger_both_ends_a_test_and_refuses_one(output, value, forced, reason):
     bench = cold_bench()
     assert bench.scan(maintain(output, value))[0].ok
-    bench.run(0.1, **forced)
+    bench.run(FILTER_S, **forced)
     assert bench.outputs == SAFE and reason in bench.snapshot.maintenance
     (reply,) = bench.scan(maintain(output, value))
     assert not reply.ok and reason in reply.reason
     bench.forced = cold_bench().forced
-    bench.run(1)
+    bench.run(2 * FILTER_S)
     assert bench.outputs == SAFE, "it came back by itself"
 
 
@@ -123,7 +127,7 @@ def test_a_trip_or_a_stall_ends_it():
     bench.scan()
     assert bench.outputs == SAFE and "paused" in bench.snapshot.maintenance
     assert bench.scan(maintain("pump_run"))[0].ok
-    bench.run(0.1, drive_fault=1)
+    bench.run(0.2, drive_fault=1)
     assert (bench.outputs, bench.snapshot.first_trip) == (SAFE, "drive_fault")
 
 
@@ -139,6 +143,23 @@ def test_a_valve_that_does_not_move_is_reported():
     bench.scan(maintain("open_inlet"))
     bench.run(PLANT.sequence.valve_timeout_s + 0.2)
     assert bench.outputs == SAFE and "inlet valve is not open" in bench.snapshot.maintenance
+
+
+def test_the_shut_off_valve_moves_with_the_inlet_valve_and_has_as_long_to_do_so():
+    bench = cold_bench(plant=example(), shutoff_valve_open=0)
+    bench.scan(maintain("open_inlet"))
+    bench.run(PLANT.sequence.valve_timeout_s - 0.2)
+    assert bench.outputs == Outputs(open_inlet=True, open_shutoff=True)
+    bench.run(0.4)
+    assert bench.outputs == SAFE and "shut-off valve is not open" in bench.snapshot.maintenance
+
+
+def test_noise_on_a_standing_pump_is_no_grid_loss():
+    bench = cold_bench(pump_kw=0.0)
+    bench.scan(maintain("pump_ref_hz", 30))
+    for hz in (0.1, 0.0) * 2:
+        bench.run(2, pump_hz=hz)
+    assert bench.outputs.pump_ref_hz == 30
 
 
 @pytest.mark.parametrize("state", ["warming_up", "loading", "cooling_down"])
@@ -167,15 +188,15 @@ def test_it_survives_a_checkpoint_but_not_a_restart():
 
 
 def test_a_solar_plant_keeps_its_own_interlocks():
-    loop = ClosedLoop(load_plant("solar-1kw"))
-    controller, limits = loop.controller, loop.plant.collector
+    limits = load_plant("solar-1kw").collector
 
     def pump_with(**values):
-        readings = loop._readings._replace(values=loop._readings.values | values)
-        (reply,) = controller.scan(loop.time_s, readings, [maintain("collector_run")]).replies
-        return reply, controller.scan(loop.time_s, readings)
+        bench = field(**values)
+        (reply,) = bench.scan(maintain("collector_run"))
+        bench.scan()
+        return reply, bench
 
-    reply, after = pump_with(hot_in_c=limits.tank_max_c + 0.1)
+    reply, after = pump_with(tank_c=limits.tank_max_c + 0.1)
     assert not reply.ok and "tank is at its limit" in reply.reason
     _, after = pump_with(collector_c=limits.stagnation_c + 1)
     assert not after.outputs.collector_run and "guard held it off" in after.snapshot.maintenance

@@ -6,15 +6,18 @@ import pytest
 
 from orcpilot.controller.memory import Memory
 from orcpilot.controller.messages import Command
-from orcpilot.plant.signals import MEASURED, SAFE
-from orcpilot.safety.table import needed_signals, protections
-from tests.rigs.bench import PLANT, Bench
+from orcpilot.plant.signals import CONDITIONS, MEASURED, SAFE
+from orcpilot.safety.protection import never
+from orcpilot.safety.table import protections
+from orcpilot.safety.trip_rows import needed_signals
+from tests.rigs.bench import FILTER_S, PLANT, Bench
 
 CAUSES = {
     "emergency_button": {"emergency_button": 1},
     "safety_chain": {"chain_tripped": 1},
     "contactor_opened": {"contactor_closed": 0},
     "grid_loss": {"speed_rpm": 1870},
+    "underspeed": {"speed_rpm": 1700},
     "high_pressure": {"expander_in_kpa": 1410},
     "high_condenser_pressure": {"expander_out_kpa": 610},
     "bad_reading": {"speed_rpm": nan},
@@ -33,6 +36,7 @@ CAUSES = {
 CAUSES_AT_REST = {
     "overspeed": {"speed_rpm": 1990},
     "contactor_welded": {"contactor_closed": 1},
+    "limit_switches_disagree": {"inlet_valve_open": 1},
     "inlet_not_closed": {"inlet_valve_closed": 0},
     "bypass_not_open": {"bypass_valve_open": 0},
 }
@@ -42,20 +46,20 @@ DEVICE_LATCHES = ["drive_fault", "chain_tripped"]
 
 def tripped(**forced):
     bench = Bench("loading")
-    bench.run(6, **forced)
+    bench.run(7, **forced)
     assert bench.state == "tripped"
     return bench
 
 
 def test_every_measured_trip_has_a_case_here():
-    rows = {row.name for row in protections(PLANT) if row.trips and row.measured}
+    rows = {row.name for row in protections(PLANT) if row.trips and row.when is not never}
     assert rows == {*CAUSES, *CAUSES_AT_REST, "scan_stalled", *CROSS_CHECKS}
 
 
 @pytest.mark.parametrize("name", [*CAUSES, *CAUSES_AT_REST])
 def test_a_trip_goes_safe_latches_and_resets_without_starting(name):
     bench = Bench("loading" if name in CAUSES else "stopped")
-    bench.run(6, **(CAUSES | CAUSES_AT_REST)[name])
+    bench.run(7, **(CAUSES | CAUSES_AT_REST)[name])
     assert bench.snapshot.first_trip == name
     assert bench.is_safe()
     bench.forced.clear()
@@ -93,22 +97,105 @@ def test_the_first_cause_stays_first_and_later_ones_also_bar_a_reset():
     assert "button" in bench.scan("reset")[0].reason
 
 
-@pytest.mark.parametrize("signal", MEASURED)
+@pytest.mark.parametrize("signal", [name for name in MEASURED if name != "hot_flow_lpm"])
 def test_a_lost_reading_trips_if_needed_and_otherwise_alarms(signal):
     bench = Bench("loading")
-    bench.run(3, **{signal: nan})
+    bench.run(2 + FILTER_S, **{signal: nan})
     needed = signal in needed_signals(PLANT)
     (alarm,) = bench.snapshot.alarms
     assert alarm.name == ("bad_reading" if needed else "sensor_fault")
     assert signal in alarm.cause
+    assert bench.outputs.open_inlet == bench.outputs.pump_run != needed
+    # With no proof that the inlet has shut, the grid is kept as a brake until the drive has gone.
+    assert bench.outputs.close_contactor == (not needed or signal.startswith("inlet_valve"))
+    bench.run(0.3, speed_rpm=1795)
     assert bench.is_safe() == needed
+
+
+def states_until(bench, last):
+    seen = [bench.state]
+    while bench.state not in (last, "tripped") and len(seen) < 3000:
+        bench.scan()
+        seen.append(bench.state)
+    return list(dict.fromkeys(seen))
+
+
+@pytest.mark.parametrize("signals", [["hot_flow_lpm"], ["cold_in_c", "cold_out_c"]])
+def test_a_lost_reading_that_nothing_covers_stops_the_plant_in_order(signals):
+    bench = Bench("running")
+    bench.forced |= dict.fromkeys(signals, nan)
+    assert states_until(bench, "stopped") == [
+        *("running", "unloading", "disconnecting", "cooling_down", "stopped")
+    ]
+    assert bench.active == ["protection_lost"]
+    assert signals[0] in bench.scan("start")[0].reason
+    bench.forced.clear()
+    bench.run(5)
+    assert (bench.state, bench.active) == ("stopped", [])
+    assert bench.scan("start")[0].ok
+
+
+def contradicted():
+    """The power meter shows a third of what the pressures imply, and the stop has begun."""
+    bench = Bench("running")
+    bench.forced["gross_kw"] = 16
+    bench.reach("unloading", 70)
+    bench.forced.clear()
+    assert (bench.snapshot.first_trip, bench.active[-1]) == (None, "sensor_mismatch")
+    return bench
+
+
+def test_a_contradiction_stops_the_plant_in_order_and_then_latches():
+    bench = contradicted()
+    assert "stopping the plant" in bench.scan("start")[0].reason
+    bench.scan("reset")
+    assert states_until(bench, "tripped")[-3:] == ["disconnecting", "cooling_down", "tripped"]
+    bench.run(5)
+    assert bench.snapshot.first_trip == "sensor_mismatch"
+    assert bench.is_safe() and bench.outputs.cooling_run
+    assert "gross_kw" in bench.snapshot.alarms[-1].cause
+    assert [reply.ok for reply in bench.scan("start", "reset", "start")] == [False, True, True]
+
+
+def test_a_contradiction_is_not_forgotten_in_a_power_cut_or_another_trip():
+    bench = contradicted()
+    assert Bench(memory=bench.controller.memory()).snapshot.first_trip == "sensor_mismatch"
+    bench.run(1, drive_fault=1)
+    assert list(dict(bench.controller.memory().trips)) == ["drive_fault", "sensor_mismatch"]
+
+
+class SlowInlet(Bench):
+    closing_s, _open_s = 0.0, -10.0
+
+    def sense(self):
+        values = super().sense()
+        if self.outputs.open_inlet:
+            self._open_s = self.now_s
+        values["inlet_valve_closed"] = self.now_s - self._open_s > self.closing_s
+        return values
+
+
+def test_a_slow_inlet_valve_limits_the_power_until_it_has_been_timed_as_quick():
+    bench, seen = SlowInlet(), []
+    for bench.closing_s in (0.1, 0.8, 1.6, 0.1):
+        assert bench.scan("start", Command("set", power_limit_kw=45))[0].ok
+        bench.reach("loading")
+        bench.scan("stop")
+        bench.reach("stopped")
+        seen.append((bench.snapshot.power_limit_kw, bench.active))
+    assert [alarms for _, alarms in seen] == [[], ["valve_slow"], ["valve_slow"], []]
+    quick_kw, slow_kw, slower_kw, mended_kw = (kw for kw, _ in seen)
+    assert quick_kw == mended_kw == 45
+    # The rotor gains speed in proportion to its power and to the time that the valve takes.
+    assert slow_kw < 25 and slower_kw == pytest.approx(slow_kw / 2, rel=0.1)
 
 
 def test_a_paused_scan_trips():
     bench = Bench("loading")
     bench.now_s += PLANT.control.watchdog_s
-    bench.run(0.2)
+    bench.scan()
     assert bench.snapshot.first_trip == "scan_stalled"
+    bench.run(0.2)
     assert bench.is_safe()
 
 
@@ -177,20 +264,34 @@ def test_the_cooling_runs_on_after_a_quick_reset():
     assert bench.outputs == SAFE
 
 
-@pytest.mark.parametrize("feedback", [1, nan])
-def test_the_grid_brakes_a_driven_rotor_only_through_a_contactor_seen_closed(feedback):
+@pytest.mark.parametrize("unknown", [None, "contactor_closed", "gross_kw", "inlet_valve_closed"])
+@pytest.mark.parametrize("command", ["emergency_stop", "stop"])
+def test_the_grid_brakes_a_driven_rotor_even_if_a_reading_is_unknown(command, unknown):
     bench = Bench("loading")
-    bench.forced |= {"inlet_valve_closed": 0, "gross_kw": 30, "contactor_closed": feedback}
+    driven = {"inlet_valve_closed": 0, "inlet_valve_open": 1, "gross_kw": 30, "speed_rpm": 1810}
+    bench.run(2, **driven)
+    bench.forced |= {unknown: nan} if unknown else {}
+    bench.scan(command)
+    for _ in range(100):
+        bench.scan()
+        assert bench.outputs.close_contactor
     bench.scan("emergency_stop")
-    assert bench.outputs.close_contactor == (feedback == 1)
-    bench.run(0.1, gross_kw=1)
+    bench.run(0.2, inlet_valve_closed=1, inlet_valve_open=0)
+    assert bench.is_safe()
+
+
+def test_the_contactor_never_closes_again_on_a_rotor_that_has_left_the_grid():
+    bench = Bench("loading")
+    bench.run(0.3, inlet_valve_closed=0, gross_kw=30, contactor_closed=0, speed_rpm=1900)
+    assert bench.is_safe()
+    bench.run(1, speed_rpm=1800)
     assert bench.is_safe()
 
 
 def test_a_slow_contactor_is_not_left_to_close_off_speed():
     bench = Bench("synchronising")
     assert bench.outputs.close_contactor
-    bench.run(0.1, contactor_closed=0, speed_rpm=1850)
+    bench.run(0.2, contactor_closed=0, speed_rpm=1850)
     assert not bench.outputs.close_contactor
 
 
@@ -213,8 +314,10 @@ def test_an_error_inside_the_scan_trips(part, monkeypatch, caplog):
 
 def test_many_lost_readings_are_named_in_brief():
     bench = Bench("loading")
-    bench.run(0.3, **dict.fromkeys(needed_signals(PLANT), nan))
-    assert bench.snapshot.alarms[0].cause.endswith("expander_out_kpa is out of range, and 10 more")
+    bench.linked = False
+    bench.run(1)
+    assert bench.snapshot.alarms[0].cause.count("is stale") == 3
+    assert bench.snapshot.alarms[0].cause.endswith(f"and {len(needed_signals(PLANT)) - 3} more")
 
 
 @pytest.mark.parametrize(
@@ -231,7 +334,9 @@ def test_a_remembered_trip_is_latched_again(kept, now):
 
 
 def test_a_start_needs_the_water_readings_and_level_pressures():
-    assert "hot_flow_lpm is out of range" in Bench(hot_flow_lpm=nan).scan("start")[0].reason
+    for signal in CONDITIONS:
+        (reply,) = Bench(**{signal: nan}).scan("start")
+        assert not reply.ok and signal in reply.reason
     bench = Bench(expander_in_kpa=195)
     bench.scan("start")
     bench.run(119)
@@ -241,8 +346,24 @@ def test_a_start_needs_the_water_readings_and_level_pressures():
 
 
 def test_the_pump_waits_until_its_liquid_has_cooled_but_not_for_ever():
-    bench = Bench("warming_up", pump_in_c=27)
+    bench = Bench("warming_up", pump_in_c=30)
     bench.run(PLANT.sequence.warm_up_timeout_s / 2 - 1)
     assert not bench.outputs.pump_run
     bench.run(2)
     assert bench.outputs.pump_run
+
+
+@pytest.mark.parametrize(("was_kpa", "waits"), [(150, False), (180, True)])
+def test_within_the_instruments_bias_the_pump_waits_only_for_a_falling_pressure(was_kpa, waits):
+    bench = Bench("cooling_on", pump_in_c=26.5, expander_out_kpa=was_kpa)
+    bench.run(10, expander_out_kpa=150)
+    assert bench.outputs.pump_run != waits
+    bench.reach("loading", 80)
+
+
+def test_a_condenser_that_goes_on_cooling_sends_the_start_back_to_standby():
+    bench = Bench("warming_up", pump_in_c=40, expander_out_kpa=190)
+    while bench.state == "warming_up":
+        assert not bench.outputs.pump_run
+        bench.run(0.5, expander_out_kpa=bench.forced["expander_out_kpa"] - 0.15)
+    bench.reach("standby")

@@ -9,7 +9,7 @@ from orcpilot.fsm.machine import mermaid
 from orcpilot.plant.signals import SAFE
 from orcpilot.plant.states import STATES
 from tests.rigs import ROOT
-from tests.rigs.bench import PLANT, Bench
+from tests.rigs.bench import FILTER_S, PLANT, Bench
 
 DOC = ROOT / "docs/engineer/sequence.md"
 UNTRIPPED = [state for state in STATES if state != "tripped"]
@@ -37,6 +37,7 @@ def test_emergency_stop_in_any_state_trips(state):
     bench.scan("emergency_stop")
     assert not (bench.outputs.open_inlet or bench.outputs.pump_run)
     bench.scan("stop")
+    bench.scan()  # the grid brakes the rotor until the inlet's switches have been debounced
     assert bench.snapshot.first_trip == "emergency_stop"
     assert bench.is_safe()
 
@@ -53,7 +54,8 @@ def test_emergency_stop_in_any_state_trips(state):
     ],
 )
 def test_a_step_that_times_out_says_what_it_waited_for(state, forced, awaited):
-    bench = Bench(state)
+    # The cooling would be proved before a loss of its flow had passed the spike filter.
+    bench = Bench(state, **forced if state == "cooling_on" else {})
     bench.forced |= forced
     bench.reach("tripped", 500)
     (alarm,) = bench.snapshot.alarms
@@ -124,13 +126,11 @@ def test_standby_caps_the_starts_in_an_hour():
 
 
 def test_too_little_power_ends_in_standby():
-    bench = Bench("loading")
-    bench.forced |= {"gross_kw": 11}
-    bench.reach("running")
+    bench = Bench("running", kpa=400.0)
     bench.run(PLANT.sequence.standby_after_s / 2)
     assert bench.state == "running"
     bench.reach("unloading", PLANT.sequence.standby_after_s)
-    bench.forced.clear()
+    bench.forced["gross_kw"] = 0
     bench.reach("standby")
 
 
@@ -162,3 +162,81 @@ def test_it_waits_for_water_that_promises_enough_power():
     bench.scan("start")
     bench.run(5)
     assert (bench.state, bench.snapshot.waiting_for) == ("standby", "enough heat to make 8.5 kW")
+
+
+@pytest.mark.parametrize(
+    ("shown_pct", "pump_strokes", "alarms"),
+    [
+        (100, 0, []),
+        (94, 0, []),  # within a sound feedback's shortfall
+        (nan, 0.5, ["sensor_fault"]),
+        (80, 0, ["hot_valve_stuck"]),
+        (0, 1.5, ["hot_valve_stuck"]),
+    ],
+)
+def test_a_start_does_not_depend_on_the_hot_valves_feedback(shown_pct, pump_strokes, alarms):
+    bench, stroke_s = Bench("warming_up"), PLANT.machine.valves.hot_stroke_s
+    bench.forced["hot_valve_pct"] = shown_pct
+    began_s = bench.now_s
+    while not bench.outputs.pump_run and bench.state == "warming_up":
+        bench.scan()
+    # The pump is held back for as long as the valve could still be on its way.
+    assert bench.now_s - began_s == pytest.approx(pump_strokes * stroke_s, abs=FILTER_S)
+    bench.reach("loading", 2 * stroke_s + PLANT.sequence.dry_s + 15)
+    assert bench.active == alarms
+
+
+def test_the_inlet_stays_shut_if_a_stuck_hot_valve_gives_no_dry_vapour():
+    bench = Bench("warming_up", hot_valve_pct=0, expander_in_c=88)
+    bench.reach("tripped", 500)
+    assert "warming_up waited" in bench.snapshot.alarms[-1].cause
+    assert bench.controller.memory().counters.starts == 1 and bench.is_safe()
+
+
+def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid():
+    bench = Bench("running")
+    bench.scan("stop")
+    seen = []
+    while bench.state != "cooling_down":
+        out = bench.outputs
+        now = (out.pump_run, out.open_inlet, out.close_contactor)
+        seen += [now] * (seen[-1:] != [now])
+        bench.scan()
+    assert seen == [(1, 1, 1), (0, 1, 1), (0, 0, 1), (0, 0, 0)]
+
+
+def cooling_share(bench, duration_s):
+    on = []
+    for _ in range(round(duration_s)):
+        bench.run(1)
+        on.append(bench.outputs.cooling_run)
+    return sum(on) / len(on)
+
+
+@pytest.mark.parametrize(
+    "forced",
+    [{"cold_in_c": 45}, {"cold_in_c": -1}, {"expander_out_kpa": 610, "expander_in_kpa": 610}],
+)
+def test_standby_tries_the_cooling_for_what_only_it_can_end(forced):
+    bench = Bench("standby", **forced)
+    assert cooling_share(bench, 4 * PLANT.sequence.cooling_timeout_s) == pytest.approx(0.25, 0.1)
+    assert bench.state == "standby" and bench.is_safe()
+    bench.forced.clear()
+    bench.reach("warming_up", 30)
+
+
+def test_a_tripped_plant_tries_the_cooling_so_that_it_can_be_reset_but_not_in_an_emergency():
+    bench, cycle_s = Bench("loading"), 4 * PLANT.sequence.cooling_timeout_s
+    bench.run(6, cold_in_c=45)
+    assert bench.snapshot.first_trip == "cooling_too_warm"
+    bench.run(cycle_s / 2)
+    assert cooling_share(bench, cycle_s) == pytest.approx(0.25, 0.1)
+    bench.scan("emergency_stop")
+    assert cooling_share(bench, cycle_s) == 0
+
+
+@pytest.mark.parametrize(
+    ("state", "forced"), [("stopped", {"cold_in_c": 45}), ("standby", {"hot_in_c": 60})]
+)
+def test_the_cooling_stays_off_when_nothing_waits_for_it(state, forced):
+    assert cooling_share(Bench(state, **forced), 40) == 0

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -126,9 +127,58 @@ def test_init_writes_a_plant_that_checks_and_never_overwrites(cli, tmp_path):
     assert "already exists" in err
 
 
+def test_check_prints_the_overspeed_margin(cli):
+    status, out, _ = cli("check", "screw-50kw", "--json")
+    figures = json.loads(out)["overspeed"]
+    assert status == 0 and figures["margin_pct"] > 0
+    assert figures["peak_pct"] + figures["margin_pct"] == pytest.approx(120)
+    printed = re.search(r"Overspeed margin.* ([\d.]+)$", cli("check")[1], re.MULTILINE)
+    assert float(printed[1]) == pytest.approx(figures["margin_pct"], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("key", "line", "said"),
+    [
+        ("fall_safe_s", "fall_safe_s = 0.6", "There is no overspeed margin"),
+        ("speed", "speed = { update_s = 0.35 }", "The tachometer is too slow"),
+    ],
+)
+def test_check_refuses_a_plant_with_no_overspeed_margin(key, line, said, cli, tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text(edited(key, line)[0], encoding="utf-8")
+    status, out, _ = cli("check", path, "--json")
+    found = json.loads(out)
+    assert (status, found["ok"]) == (1, False) and found["overspeed"]["margin_pct"] < 0
+    assert [problem[: len(said)] for problem in found["problems"]] == [said]
+
+
+PAIR = "inlet_valve_closed sticks at load, then a grid loss"
+
+
+def test_one_fault_pair_can_be_run(cli):
+    status, out, _ = cli("test", "--pairs", "--only", PAIR.upper(), "--json")
+    found = json.loads(out)
+    (row,) = found["scenarios"]
+    assert (status, row["title"], row["first_trip"]) == (0, PAIR, "grid_loss")
+    assert found["not_run"] > 1000 and not found["whole_suite"]
+
+
+def test_a_seed_draws_other_instruments_and_the_same_ones_each_time(cli, tmp_path):
+    def drawn(folder, *flags):
+        cli("test", "--pairs", "--only", PAIR, "--export", tmp_path / folder, *flags)
+        (file,) = (tmp_path / folder).iterdir()
+        return tomllib.loads(file.read_text("utf-8"))
+
+    usual, seeded = drawn("a"), drawn("b", "--seed", 7)
+    assert seeded == drawn("c", "--seed", 7) and seeded["instruments"] == "real"
+    assert [key for key in usual if usual[key] != seeded[key]] == ["seed"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
+        (["test", "mine.toml", "--seed", "1"], "are for generated scenarios"),
+        (["test", "mine.toml", "--pairs"], "are for generated scenarios"),
         (["check", "screw50kw"], "did you mean screw-50kw?"),
         (["check", "."], "cannot be read"),
         (["check", "--jsno"], "orcpilot check --help"),

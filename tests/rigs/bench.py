@@ -1,5 +1,6 @@
 """The controller with made-up readings: a plant that obeys at once, unless a test overrules it."""
 
+from copy import deepcopy
 from math import sin
 
 from orcpilot.controller.messages import Command
@@ -22,13 +23,30 @@ HEALTHY = {
     "chain_tripped": 0,
     "drive_fault": 0,
 }
+# The inputs that examples/own-protections.toml adds.
+OWN_HEALTHY = {
+    "bearing_c": 60.0,
+    "winding_c": 90.0,
+    "vibration_mm_s": 2.0,
+    "oil_kpa": 400.0,
+    "liquid_level_low": 0,
+    "grid_relay_tripped": 0,
+}
+FILTER_S = 1.5  # by then, a step in any reading has outlasted its spike filter
 
 
 class Bench:
-    def __init__(self, state="stopped", plant=PLANT, memory=None, **forced):
-        self.controller = Controller(plant, media_for(plant), memory)
+    def __init__(
+        self, state="stopped", plant=PLANT, memory=None, scan_s=SCAN_S, kpa=900.0, **forced
+    ):
+        self.plant, self.scan_s, self._media = plant, scan_s, media_for(plant)
+        self.controller = Controller(plant, self._media, memory)
         self.forced = forced
-        self._rpm = 0.0
+        # The evaporator's pressure under load, and the power that goes with it.
+        implied_kw = PLANT.tuning.implied_kw
+        self._kpa, self._kw = kpa, 49.8 - implied_kw(900, 150) + implied_kw(kpa, 150)
+        self.linked = True  # while it is not, the last readings grow old
+        self._rpm = self._coasted_s = 0.0
         self.now_s, self.outputs = 0.0, SAFE
         self.run(1)
         if state != "stopped":
@@ -38,14 +56,22 @@ class Bench:
                 self.scan("stop")
             self.reach(state)
 
-    def scan(self, *commands):
+    def copy(self):
+        shared = (self.plant, *vars(self.plant).values(), self._media)
+        return deepcopy(self, {id(each): each for each in shared})
+
+    def sense(self):
         out = self.outputs
         driven = out.open_inlet or out.close_contactor
-        self._rpm = min(self._rpm + 200 * SCAN_S, 1800.0) if driven else 0.0
+        self._coasted_s = 0.0 if driven else self._coasted_s + self.scan_s
+        if self._coasted_s >= SCAN_S:
+            self._rpm = 0.0
+        elif driven:
+            self._rpm = min(self._rpm + 200 * self.scan_s, 1800.0)
         values = HEALTHY | {
-            "expander_in_kpa": 900.0 if out.pump_run or driven else 150.0,
+            "expander_in_kpa": self._kpa if out.pump_run or driven else 150.0,
             "speed_rpm": self._rpm,
-            "gross_kw": 49.8 * (out.close_contactor and out.close_bypass),
+            "gross_kw": self._kw * (out.close_contactor and out.close_bypass),
             "pump_hz": out.pump_ref_hz,
             "hot_valve_pct": out.hot_valve_ref_pct,
             "contactor_closed": out.close_contactor,
@@ -54,13 +80,25 @@ class Bench:
             "bypass_valve_open": not out.close_bypass,
             "bypass_valve_closed": out.close_bypass,
         }
+        if "open_shutoff" in self.plant.io.output:
+            values |= OWN_HEALTHY | {
+                "shutoff_valve_open": out.open_shutoff,
+                "shutoff_valve_closed": not out.open_shutoff,
+            }
         values |= self.forced
         # Real vapour wanders, and a real rotor's speed never reads the same twice.
         if "expander_in_c" not in self.forced:
             values["expander_in_c"] += 0.2 * sin(self.now_s / 2)
         values["speed_rpm"] += 1e-6 * self.now_s * (values["speed_rpm"] > 0)
-        self.now_s += SCAN_S
-        self.readings = Readings(values, dict.fromkeys(values, self.now_s), {})
+        # Nor does a temperature: a step after a held reading would be passed on slowly.
+        dither_k = 1e-6 * sin(7 * self.now_s)
+        return {n: value + dither_k if n.endswith("_c") else value for n, value in values.items()}
+
+    def scan(self, *commands):
+        values = self.sense()
+        self.now_s += self.scan_s
+        if self.linked:
+            self.readings = Readings(values, dict.fromkeys(values, self.now_s), {})
         self.commands = [Command(each) if isinstance(each, str) else each for each in commands]
         self.result = self.controller.scan(self.now_s, self.readings, self.commands)
         self.outputs, replies, self.snapshot = self.result
@@ -72,7 +110,7 @@ class Bench:
 
     def run(self, duration_s, **forced):
         self.forced |= forced
-        for _ in range(round(duration_s / SCAN_S)):
+        for _ in range(round(duration_s / self.scan_s)):
             self.scan()
 
     def reach(self, state, timeout_s=400):
@@ -80,6 +118,10 @@ class Bench:
         while self.state not in (state, "tripped") and self.now_s < until_s:
             self.scan()
         assert self.state == state, (self.snapshot.waiting_for, self.snapshot.alarms)
+
+    @property
+    def active(self):
+        return [alarm.name for alarm in self.snapshot.alarms if alarm.active]
 
     def is_safe(self):
         return self.outputs._replace(cooling_run=False) == SAFE

@@ -83,7 +83,7 @@ def test_it_resumes_however_late_the_drive_comes_on_line():
     assert bench.outputs == SAFE._replace(reset_drive=True)
     bench.run(10, drive_fault=0)
     assert bench.state == "warming_up"
-    bench.run(0.1, drive_fault=1)
+    bench.run(0.2, drive_fault=1)
     assert bench.snapshot.first_trip == "drive_fault"
 
 

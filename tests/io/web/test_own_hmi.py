@@ -47,7 +47,7 @@ def test_own_inputs_reach_every_output(spawn, page, wait_until, mqtt_operator, t
     (tmp_path / "p.toml").write_text(text + ROWS, "utf-8")
     ports = (f"--{name}-port=0" for name in ("modbus", "mqtt", "http"))
     demo = spawn("orcpilot", "demo", tmp_path / "p.toml", *ports)
-    url = wait_until(lambda: re.search(r"HMI is at (\S+)", demo.output()), "demo", 180)[1]
+    url = wait_until(lambda: re.search(r"HMI is at (\S+)", demo.output()), "demo")[1]
     page.goto(url)
     oil, gap = page.locator("#own [data-signal=oil_kpa]"), page.locator("#own [data-signal=gap_mm]")
     expect(oil).to_contain_text(re.compile(r"Oil pressure9\d\d kPaTrip below 250 kPa, while gen"))
