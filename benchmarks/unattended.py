@@ -76,7 +76,8 @@ def main() -> None:
     found = series | run(loop, times_s, series)
     found["superheat_k"][found["running"] == 0] = np.nan
     lines = [
-        f"{times_s[-1] / 3600:.1f} h with no trip but for grid blips; {loop.snapshot.counters.starts} starts",
+        f"{times_s[-1] / 3600:.1f} h with no trip but for grid blips",
+        f"{loop.snapshot.counters.starts} starts",
         f"net energy {found['net_kw'].sum() * STEP_S / 3600:.4g} kWh",
         f"running {100 * found['running'].mean():.1f} % of the time",
         f"coldest return {found['hot_out_c'].min():.2f} °C",

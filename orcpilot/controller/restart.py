@@ -63,7 +63,7 @@ class AutoRestart:
         )
         # The cooling pump runs on the grid, so its flow shows that both have returned.
         flowing = image.outputs.cooling_run and image.values["cold_flow_lpm"] > self._least_lpm
-        self._clear_s = self._clear_s + image.step_s if self.wants_cooling and flowing else 0.0
+        self._clear_s = self._clear_s + image.period_s if self.wants_cooling and flowing else 0.0
         image.findings.restart = (
             f"attempt {self._attempts + 1} of {self._settings.restart_attempts} comes "
             f"{delay_s:g} s after the cause has gone"

@@ -28,7 +28,7 @@ from orcpilot.safety.monitor import Monitor
 from orcpilot.safety.process_image import ProcessImage
 from orcpilot.thermo.media import Media
 
-_STEADY = (State.STANDBY, *GENERATING)
+_BRISK = (State.RUNNING_UP, State.SYNCHRONISING, State.UNLOADING, State.DISCONNECTING)
 _VALUES = Snapshot._fields.index("values")
 _EMERGENCIES = frozenset({"emergency_stop", "emergency_button"})
 
@@ -133,8 +133,12 @@ class Controller:
 
     def _can_wait(self) -> bool:
         """Whether the last three steps would change nothing before the slow task is due."""
-        steady = self.sequence.state in _STEADY and self.image.inputs.quiet
-        return steady and self._last is not None and not self.monitor.first_trip
+        last, monitor = self._last, self.monitor
+        if not (last and self.image.inputs.quiet) or self.sequence.state in _BRISK:
+            return False
+        braking = last.first_trip and last.outputs.close_contactor
+        testing = self.maintenance.output or last.maintenance != self.maintenance.news
+        return last.first_trip == monitor.first_trip and not (braking or testing)
 
     def _as_before(self) -> ScanResult:
         last, image = self._last, self.image
@@ -242,11 +246,9 @@ class Controller:
 
     def _idle_cooling(self) -> bool:
         """No state may wait for something that only a running cooling pump can bring."""
-        if self.sequence.state not in (State.STANDBY, State.TRIPPED) or self._in_emergency():
-            return False
-        if not (self.restart.wants_cooling or self.monitor.wants_cooling):
-            return False
-        return self.restart.counting or self.sequence.tries_cooling(self.image)
+        idle = self.sequence.state in (State.STANDBY, State.TRIPPED) and not self._in_emergency()
+        wanted = idle and (self.restart.wants_cooling or self.monitor.wants_cooling)
+        return self.sequence.tries_cooling(self.image, wanted) or (wanted and self.restart.counting)
 
     def _in_emergency(self) -> bool:
         return not _EMERGENCIES.isdisjoint(dict(self.monitor.latched))

@@ -2,7 +2,7 @@
 
 Superheat is a difference of two readings, and the regulator will flood the expander to keep a
 wrong one at its setpoint. Each check gives a severity: its error over what sound instruments could
-show. docs/engineer/protection.md says what these checks can and cannot see.
+show. docs/engineer/diagnosis.md says what these checks can and cannot see.
 """
 
 from collections.abc import Mapping

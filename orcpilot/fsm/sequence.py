@@ -80,6 +80,7 @@ class Sequence:
         self.since_s = 0.0
         self._held_s = 0.0  # for how long what this step waits for has been so
         self._cool_until_s = -inf
+        self._tried_s = 0.0
         self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
         self._condenser_kpa = nan  # as the still liquid in the suction line remembers it
 
@@ -138,10 +139,11 @@ class Sequence:
             return _COOLING if cooling else SAFE
         return _COOLING
 
-    def tries_cooling(self, image: ProcessImage) -> bool:
+    def tries_cooling(self, image: ProcessImage, wanted: bool) -> bool:
         """Whether to run the cooling of an idle plant, which waits for what only that can bring."""
         on_s = self._settings.cooling_timeout_s
-        return (image.now_s - self.since_s) % (on_s / _COOLING_DUTY) < on_s
+        self._tried_s = self._tried_s + image.period_s if wanted else 0.0
+        return wanted and self._tried_s % (on_s / _COOLING_DUTY) < on_s
 
     def _unloading(self, image: ProcessImage, pump_hz: float) -> Outputs:
         """A full evaporator boils over once its cold feed stops, so the slowest pump drains it.
@@ -210,7 +212,7 @@ class Sequence:
         return image.now_s - self.since_s < self._settings.warm_up_timeout_s / 2
 
     def _has_held(self, true: bool, image: ProcessImage, for_s: float) -> bool:
-        self._held_s = self._held_s + image.step_s if true else 0.0
+        self._held_s = self._held_s + image.period_s if true else 0.0
         return self._held_s >= for_s
 
     def _hot_valve_pct(self, image: ProcessImage) -> float:

@@ -11,7 +11,7 @@ from orcpilot.plant.machine import Volumetric
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DERIVED, SAFE, Outputs, Quality, Readings
 from orcpilot.plant.states import State
-from orcpilot.safety.trends import STILL_S, Feed, Lead, Rotor
+from orcpilot.safety.trends import STILL_S, Fall, Feed, Lead, Rotor
 from orcpilot.safety.validation import DEBOUNCE_S, HELD_S, SPEED, Validator
 from orcpilot.safety.valve_times import ValveTimes
 from orcpilot.thermo.media import Media
@@ -64,6 +64,7 @@ class ProcessImage:
         lag_s = plant.machine.sensors.temperature_lag_s
         self._vapour, self._supply = Lead(lag_s), Lead(lag_s)
         self._hot_flow = Lead(_FLOW_AHEAD_S + 2 * plant.sample_s("hot_flow_lpm"), 0.2)
+        self.hot_flow_fall = Fall()
         # When the vapour turns wet, `superheat_k` takes seconds to show it. This does not.
         self.prompt_superheat_k = nan
         self.supply_lead_k = nan  # negative while the hot supply falls
@@ -161,6 +162,7 @@ class ProcessImage:
         self.prompt_superheat_k = v["superheat_k"] + lead_k
         self.supply_lead_k = self._supply.update(v["hot_in_c"], period_s)
         flow_lpm = v["hot_flow_lpm"]
+        self.hot_flow_fall.update(flow_lpm)
         if self.still_s("hot_flow_lpm") > HELD_S:
             self._hot_flow.update(nan, period_s)  # if it then catches up, that is no trend
             self.hot_flow_ahead_lpm = flow_lpm

@@ -25,6 +25,21 @@ class Lead:
         return self._lag_s * (self._once_c - self._twice_c) / self._smooth_s
 
 
+class Fall:
+    """Tells a fall that goes on from one step down, which a slope alone cannot."""
+
+    PERIODS, SHARE = 5, 0.97  # it must be down to this share in each of two such spans
+
+    def __init__(self) -> None:
+        self._readings = [nan] * (2 * self.PERIODS + 1)
+        self.goes_on = False
+
+    def update(self, reading: float) -> None:
+        self._readings = [*self._readings[1:], reading]
+        oldest, older, _ = self._readings[:: self.PERIODS]
+        self.goes_on = reading < self.SHARE * older and older < self.SHARE * oldest
+
+
 class Rotor:
     """Speeds are in per cent of synchronous speed."""
 

@@ -76,12 +76,18 @@ def _emergencies(plant: Plant) -> tuple[Protection, ...]:
 def _rotor(plant: Plant) -> tuple[Protection, ...]:
     connected_pct, free_pct = plant.trips.speed_connected_pct, plant.trips.speed_run_up_pct
     slow_pct, loaded_pct = 200 - connected_pct, 100.5 + plant.ratings.slip_pct
+    relays = [(row.signal, *row.band) for row in plant.protection if row.auto_restart]
+
+    def relay_has_acted(i: ProcessImage) -> bool:
+        """A grid relay opens the contactor itself, which is then no fault of the contactor's."""
+        return any(i.values[name] < low or i.values[name] > high for name, low, high in relays)
+
     return (
         Protection("contactor_opened", _CONNECTED,
             lambda i: i.values["contactor_closed"] == 0 and i.outputs.close_contactor, 0,
             "The generator's contactor opened by itself",
             "Check the generator's breaker, its overload relay and the contactor's coil.",
-            fast=True),
+            fast=True, transient=relay_has_acted),
         # No grid's frequency moves that fast. At low load, the feed pump's stop is the first sign.
         Protection("grid_loss", OPERATING,
             lambda i: (i.rotor.rise_pct > SEEN_RISE_PCT and i.rotor.pct > loaded_pct
@@ -176,7 +182,7 @@ def _water_and_vapour(plant: Plant) -> tuple[Protection, ...]:
         # With little superheat, the evaporator floods before the flow is down to its limit.
         Protection("hot_flow_lost", OPERATING,
             lambda i: i.values["hot_flow_lpm"] < hot_lpm
-            or (i.hot_flow_ahead_lpm < hot_lpm
+            or (i.hot_flow_ahead_lpm < hot_lpm and i.hot_flow_fall.goes_on
                 and (0.4 * i.values["hot_flow_lpm"] < hot_lpm or i.values["superheat_k"] < low_k)),
             0.2,
             f"The hot flow is below {hot_lpm:g} L/min, or about to be",

@@ -36,6 +36,7 @@ class _Number:
         self._lag_s = plant.machine.sensors.temperature_lag_s * thermal
         self._clean = self.sample = nan
         self._behind_k = 0.0
+        self._catching_up = False
         self.still_s = 0.0  # for how long it has shown exactly the same
 
     def validate(self, samples: Sequence[float], period_s: float) -> float:
@@ -44,19 +45,26 @@ class _Number:
         mean = sum(samples) / len(samples) if before == before else latest
         possible = self._low <= mean <= self._high
         value = self._clean = self._spikes.clean(mean if possible else nan, latest)
-        if -1e-9 < value - before < 1e-9:
-            self.still_s += period_s
+        if self._catching_up or not -1e-9 < value - before < 1e-9:
+            self._note_change(value - before, latest)
         else:
-            # A temperature that was held and now catches up has not moved that fast. Its step is
-            # passed on as its thermowell would have, or undoing that lag would magnify it.
-            if value != value:
-                self._behind_k = 0.0
-            elif self.still_s > HELD_S and self._lag_s:
-                self._behind_k = value - before
-            self.still_s, self.sample = 0.0, latest
+            self.still_s += period_s
         if self._behind_k:
             self._behind_k *= self._lag_s / (self._lag_s + period_s)
         return value - self._behind_k
+
+    def _note_change(self, change: float, latest: float) -> None:
+        held, self.sample = self.still_s > HELD_S and change == change, latest
+        # A temperature that was held and now catches up has not moved that fast. Its step is
+        # passed on as its thermowell would have, or undoing that lag would magnify it.
+        if change != change:
+            self._behind_k = 0.0
+        elif held and self._lag_s:
+            self._behind_k += change
+        # Averaging may split that step over two periods, so the hold ends only with the second.
+        self._catching_up = held and not self._catching_up
+        if not self._catching_up:
+            self.still_s = 0.0
 
 
 class Validator:

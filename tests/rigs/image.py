@@ -104,6 +104,8 @@ def known(plant=PLANT, **changes):
             image.outputs = image.outputs._replace(**{name: value})
         elif name in image.values:
             image.values[name] = value
+        elif name == "hot_flow_goes_on":
+            image.hot_flow_fall.goes_on = value
         elif part in ("rotor", "feed", "valves"):
             _overrule(getattr(image, part), rest, value)
         else:

@@ -124,6 +124,14 @@ def test_two_instruments_of_three_must_show_that_the_drive_has_gone():
         assert brakes(**dict.fromkeys(IDLE, nan) | {name: IDLE[name]}), name
 
 
+def test_the_one_limit_switch_that_is_left_counts_as_one_instrument():
+    for closed, opened in ((1, nan), (nan, 0)):
+        left = {"inlet_valve_closed": closed, "inlet_valve_open": opened}
+        assert brakes(**left) and not brakes(**left, gross_kw=0)
+    for closed, opened in ((0, nan), (nan, 1), (1, 1), (0, 0)):
+        assert brakes(inlet_valve_closed=closed, inlet_valve_open=opened, gross_kw=0)
+
+
 def test_unknown_readings_never_release_the_brake():
     unknown = dict.fromkeys((*PLANT.io.input, "rotor_pct"), nan)
     assert brakes(**unknown) and brakes(**unknown, step_s=1e6)

@@ -7,7 +7,7 @@ import pytest
 from orcpilot.plant.signals import DERIVED, SAFE, Quality, Readings
 from orcpilot.plant.states import State
 from orcpilot.safety.process_image import AT_REST_PCT, FALLING_K, Findings
-from orcpilot.safety.trends import STILL_S
+from orcpilot.safety.trends import STILL_S, Fall
 from orcpilot.thermo.media import media_for
 from tests.rigs.image import AIR, BRINE, ON, OWN, PLANT, SHUT, after, known, scan, unread
 
@@ -78,9 +78,31 @@ def test_a_falling_temperature_is_ahead_of_its_transmitter_by_the_lag():
     assert ramp("hot_in_c", 100, -2, 4).supply_lead_k == pytest.approx(-6, abs=0.01)
 
 
-def test_a_falling_flow_is_foreseen_by_1_5_s_and_half_of_that_within_0_3_s():
-    assert ramp("hot_flow_lpm", 600, -100, 2).hot_flow_ahead_lpm == pytest.approx(250, abs=0.2)
-    assert 0.5 < (570 - ramp("hot_flow_lpm", 600, -100, 0.3).hot_flow_ahead_lpm) / 150 < 0.65
+def test_a_falling_flow_is_foreseen_by_1_5_s_and_the_two_samples_that_it_is_late():
+    assert ramp("hot_flow_lpm", 600, -100, 3).hot_flow_ahead_lpm == pytest.approx(50, abs=0.2)
+    assert 0.4 < (570 - ramp("hot_flow_lpm", 600, -100, 0.3).hot_flow_ahead_lpm) / 250 < 0.5
+
+
+def test_a_fall_goes_on_only_if_it_shows_in_two_spans():
+    def goes_on(*readings):
+        fall = Fall()
+        for reading in readings:
+            for _ in range(Fall.PERIODS):
+                fall.update(reading)
+        return fall.goes_on
+
+    assert goes_on(100, 96, 92)
+    assert not (goes_on(100, 100, 50) or goes_on(100, 50, 50) or goes_on(100, 98, 92))
+    assert not goes_on(100, 96, 94)
+
+
+@pytest.mark.parametrize("phase", range(5))
+def test_a_held_reading_that_catches_up_is_no_trend_wherever_it_falls_in_the_period(phase):
+    held = {"expander_in_c": 100.0, "expander_in_kpa": 900.0, "hot_flow_lpm": 600.0}
+    caught_up = {"expander_in_c": 97.0, "expander_in_kpa": 900.0, "hot_flow_lpm": 400.0}
+    for scans in range(1, 60, 3):
+        image = after(*[held] * (100 + phase), *[caught_up] * scans)
+        assert image.prompt_superheat_k > 6.5 and image.hot_flow_ahead_lpm > 390
 
 
 def test_the_feed_is_judged_on_the_pump_s_own_readings():

@@ -64,8 +64,20 @@ LIMITS = [
     ("cooling_too_cold", "cold_out_c", 0, BELOW, {"cold_in_c": nan}),
     ("reverse_power", "gross_kw", -2, BELOW, {}),
     ("hot_flow_lost", "hot_flow_lpm", 150, BELOW, {}),
-    ("hot_flow_lost", "hot_flow_ahead_lpm", 150, BELOW, {"hot_flow_lpm": 370}),
-    ("hot_flow_lost", "hot_flow_lpm", 375, BELOW, {"hot_flow_ahead_lpm": 0}),
+    (
+        "hot_flow_lost",
+        "hot_flow_ahead_lpm",
+        150,
+        BELOW,
+        {"hot_flow_lpm": 370, "hot_flow_goes_on": True},
+    ),
+    (
+        "hot_flow_lost",
+        "hot_flow_lpm",
+        375,
+        BELOW,
+        {"hot_flow_ahead_lpm": 0, "hot_flow_goes_on": True, "superheat_k": 20},
+    ),
     ("cold_flow_lost", "cold_flow_lpm", 120, BELOW, {}),
     ("low_superheat", "superheat_k", 2.5, BELOW, {}),
     ("low_superheat", "prompt_superheat_k", WET_SHARE * 2.5, BELOW, {}),
@@ -158,6 +170,24 @@ def test_what_frees_or_endangers_the_rotor_is_tested_on_every_scan():
         *("emergency_button", "gas_leak", "safety_chain", "contactor_opened", "grid_loss"),
         *("overspeed", "bad_reading", "drive_fault"),
     }
+
+
+def test_with_little_superheat_a_hot_flow_that_goes_on_falling_trips_sooner():
+    def trips(superheat_k, goes_on):
+        image = known(
+            hot_flow_lpm=450,
+            hot_flow_ahead_lpm=100,
+            superheat_k=superheat_k,
+            hot_flow_goes_on=goes_on,
+        )
+        return bool(row("hot_flow_lost").when(image))
+
+    assert [trips(17.9, True), trips(18, True), trips(8, False)] == [True, False, False]
+
+
+def test_a_contactor_that_a_grid_relay_has_opened_may_restart():
+    opened = next(each for each in protections(OWN) if each.name == "contactor_opened")
+    assert [opened.transient(known(OWN, grid_relay_tripped=x)) for x in (1, 0)] == [True, False]
 
 
 def test_each_limit_is_where_the_plant_file_puts_it_and_needs_a_good_reading():

@@ -54,15 +54,15 @@ def tables(plant: Plant) -> Iterator[Table]:
             "event": events,
             "expect": [{"state": "tripped", "from_s": 2}, *always(plant)],
         }
-    # Each blip comes once the feed pump runs again, and before the count starts afresh.
+    # Each outage comes after the restart, and before the count starts afresh.
     attempts = range(sequence.restart_attempts)
-    gaps_s = [delay_s * 2**attempt + 150 for attempt in attempts]
+    gaps_s = [delay_s * 2**attempt + 120 for attempt in attempts]
     if max(gaps_s) < 3000:
         times_s = [sum(gaps_s[:count]) for count in range(len(gaps_s) + 1)]
         yield {
             "title": "Lock out after too many restarts",
             **begin(plant, "running"),
             "duration_s": times_s[-1] + 30,
-            "event": [blip | {"at_s": at_s} for at_s in times_s],
+            "event": [{"at_s": at_s, "fault": "bus_loss", "for_s": 3} for at_s in times_s],
             "expect": [{"alarm": "restart_lockout", "from_s": times_s[-1]}, *always(plant)],
         }
