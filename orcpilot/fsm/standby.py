@@ -19,6 +19,7 @@ class Standby:
     def __init__(self, plant: Plant) -> None:
         self._limits, self._sequence = plant.limits, plant.sequence
         self._wet_k = WET_SHARE * plant.trips.superheat_k
+        self._reverse_kw = plant.trips.reverse_kw
         self._starts_s: list[float] = []
         self._dropped_out_s = -inf
         self._first_try = True
@@ -40,6 +41,8 @@ class Standby:
         values, limits = image.values, self._limits
         made_kw = values["gross_kw"] if isnan(values["net_kw"]) else values["net_kw"]
         collapsed = starved or values["hot_in_c"] < limits.hot_in_min_c - _SUPPLY_TOLERANCE_K
+        # On a warm condenser there may be too little pressure to drive the expander at all.
+        collapsed |= image.slack and values["gross_kw"] < -self._reverse_kw
         weak = full and made_kw < limits.min_net_kw
         self._collapsed_s = self._collapsed_s + image.period_s if collapsed else 0.0
         self._weak_s = max(self._weak_s + (image.period_s if weak else -image.period_s), 0.0)

@@ -111,8 +111,8 @@ class Guard:
         power_kw = values["gross_kw"]
         # Any one instrument may be wrong, so two must show that the drive has gone.
         votes = (power_kw <= self._near_zero_kw) + (off_pct <= 0) + image.slack
-        closed, opened = values["inlet_valve_closed"], values["inlet_valve_open"]
-        votes += (closed == 1 and isnan(opened)) or (opened == 0 and isnan(closed))
+        shut, open_ = values["inlet_valve_closed"], values["inlet_valve_open"]
+        votes += (shut == 1 and isnan(open_)) or (open_ == 0 and isnan(shut))
         # Once a whole unloading could have passed, one will do, unless the meter denies it.
         overdue = self._braking_s > self._longest_brake_s and not power_kw > self._near_zero_kw
         return not (image.inlet_is_shut or votes >= (1 if overdue else 2))

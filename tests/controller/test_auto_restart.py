@@ -97,7 +97,7 @@ def test_a_transient_trip_restarts_after_the_delay_and_says_so(name):
 def test_low_superheat_restarts_if_a_failing_hot_flow_explains_it():
     bench = loading()
     for flow_lpm in range(600, 280, -20):
-        bench.run(0.2, hot_flow_lpm=flow_lpm)
+        bench.run(1, hot_flow_lpm=flow_lpm)
     assert tripped({"expander_in_kpa": 1230}, bench).snapshot.first_trip == "low_superheat"
     assert restarts(bench)
 

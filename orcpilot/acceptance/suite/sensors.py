@@ -91,8 +91,8 @@ def _stuck(plant: Plant) -> Iterator[Table]:
     less = {"at_s": 5, "command": "set", "power_limit_kw": 1.3 * plant.limits.min_net_kw}
     cooler = {
         "at_s": 5,
-        "ramp": {"hot_in_c": operating.supply_c(plant, operating.FULL_SHARE) - 8},
-        "over_s": 30,
+        "ramp": {"hot_in_c": operating.supply_c(plant, operating.FULL_SHARE / 2)},
+        "over_s": 80,
     }
     moved_by = {
         "expander_in_c": cooler,
@@ -111,7 +111,7 @@ def _stuck(plant: Plant) -> Iterator[Table]:
             yield {
                 "title": f"{title} as the supply falls ({UNSEEN})",
                 **begin(plant, "running"),
-                "duration_s": 90,
+                "duration_s": 120,
                 "event": [{"at_s": 0, **stuck[0]}, cooler],
                 # With no warning of the fall, the regulator is late.
                 "expect": [*always(plant, least_quality=0.95 if name == "hot_in_c" else None)],
