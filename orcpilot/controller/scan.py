@@ -109,7 +109,9 @@ class Controller:
         if image.due:
             values, running = image.values, state is State.RUNNING
             self._meter.add(values["gross_kw"], values["pump_kw"], running, image.period_s)
-            self.diagnosis.update(image)
+            self.diagnosis.update(
+                image, self.regulator.in_charge not in ("superheat", "pump_speed")
+            )
             self.regulator.observe(image, self.diagnosis.meter_short_kw)
             image.findings.back_off_k = self.regulator.back_off_k
 

@@ -22,7 +22,8 @@ from orcpilot.safety.validation import SPEED
 PERIOD_S = 0.5
 COMMANDED = ("pump_hz", "hot_valve_pct")  # these rightly stand still whenever their reference does
 _ORDINARY_REPEATS, _ORDINARY_SAMPLE_S = 36, 0.5
-_MARGIN_K = 4.0  # of superheat, for each unit of severity
+_MARGIN_K = 6.0  # of superheat, for each unit of severity
+_MOST_KEPT_K, _FORGETTING_K_S = 10.0, 0.005
 _CONTRADICTION = 2.0
 _HOT = "expander_in_c reads higher than hot_in_c allows"
 _STUCK = "expander_in_c does not follow the feed pump and the hot supply"
@@ -52,12 +53,15 @@ class Diagnosis:
         }
         self._patience_s[_STUCK] *= 3  # a slow thermowell behind a coarse input takes this long
         self._severe_s = dict.fromkeys(self._patience_s, 0.0)
-        self._elapsed_s = 0.0
+        self._elapsed_s = self._doubted_s = self._kept_k = 0.0
         self.most_hz = inf  # for the feed pump
         self.meter_short_kw = 0.0  # for the power limiter to add to the meter
 
-    def update(self, image: ProcessImage) -> None:
-        """In the slow task. It leaves its findings in the image, for the protection table."""
+    def update(self, image: ProcessImage, limited: bool = False) -> None:
+        """In the slow task. It leaves its findings in the image, for the protection table.
+
+        `limited` says that a limiter has the feed pump, so more superheat may not have slowed it.
+        """
         self._elapsed_s += image.period_s
         if self._elapsed_s < 0.95 * PERIOD_S:
             return
@@ -75,15 +79,26 @@ class Diagnosis:
         self._flood.update(
             running_hz, image.values["expander_in_kpa"], image.values["hot_in_c"], step_s
         )
-        doubts += [_FLOOD] * (self._flood.margin_k > 2 * _MARGIN_K)
+        doubts += [_FLOOD] * (self._flood.margin_k > FloodCheck.ALARM_K)
+        contradictions += [_FLOOD] * (self._flood.exhausted and not limited)
         findings = image.findings
         findings.doubt, findings.contradiction = "; ".join(doubts), "; ".join(contradictions)
         findings.frozen = frozen
         blind = "hot_in_c" in frozen  # upsets then come unannounced
         # The cap on the feed pump is the margin against a stuck reading.
         worst = max(severities[_HOT], severities[_POWER], 1.01 * blind)
-        findings.margin_k = max(_MARGIN_K * worst if worst > 1 else 0.0, self._flood.margin_k)
+        findings.margin_k = max(self._margin_k(worst, step_s), self._flood.margin_k)
         self.most_hz, self.meter_short_kw = self._stuck.most_hz, self._power.meter_short_kw
+
+    def _margin_k(self, severity: float, step_s: float) -> float:
+        """A change of load can hide a wrong reading but not mend it, so a lasting doubt stays."""
+        margin_k = _MARGIN_K * severity if severity > 1 else 0.0
+        self._doubted_s = self._doubted_s + step_s if margin_k else 0.0
+        lasting = self._doubted_s > self._patience_s[_POWER]
+        self._kept_k = max(
+            self._kept_k - _FORGETTING_K_S * step_s, min(margin_k, _MOST_KEPT_K) * lasting
+        )
+        return max(margin_k, self._kept_k)
 
     def _severities(self, image: ProcessImage, step_s: float) -> dict[str, float]:
         values, outputs, through = image.values, image.outputs, image.state in GENERATING

@@ -9,7 +9,7 @@ class FloodCheck:
     """Liquid that passes unboiled makes no pressure, so the pressure falls behind the pump's speed.
 
     An inlet temperature that drifts high does this: the regulator feeds ever more to bring down a
-    superheat that is not there. A worn pump does it too, so the answer is only more superheat.
+    superheat that is not there. A worn pump does it too, so the first answer is more superheat.
     """
 
     FILLING_S, SMOOTH_S = 12.0, 3.0  # how late the pressure follows the pump, and its own noise
@@ -17,7 +17,7 @@ class FloodCheck:
     SHORT = 0.03  # of the pressure; this much is allowed in steady running...
     MOVING, MOVED = 0.35, 0.1  # ...with these shares of the pump's recent and lasting changes...
     COOLER = 0.01  # ...and this much for each kelvin that the supply has just fallen
-    RISE_K_S, FALL_K_S, MOST_K = 0.5, 0.005, 12.0
+    RISE_K_S, FALL_K_S, ALARM_K, MOST_K = 0.5, 0.005, 8.0, 12.0
 
     def __init__(self) -> None:
         # All of these are logarithms.
@@ -25,12 +25,14 @@ class FloodCheck:
         self._supply_c = nan
         self._running_s = 0.0
         self.margin_k = 0.0
+        self.exhausted = False  # all the margin has been given, and it has not helped
 
     def update(self, pump_hz: float, kpa: float, supply_c: float, step_s: float) -> None:
         """`pump_hz` is 0 unless the plant has finished loading."""
         if not pump_hz or isnan(kpa):
             self._hz = self._recent_hz = self._ratio = nan
             self._running_s = self.margin_k = 0.0
+            self.exhausted = False
             return
         self._running_s += step_s
         self._hz = follow(self._hz, log(pump_hz), step_s, self.FILLING_S)
@@ -48,3 +50,4 @@ class FloodCheck:
         short = self._usual_ratio - self._ratio > allowed and log(pump_hz) > self._hz
         change_k = (self.RISE_K_S if short else -self.FALL_K_S) * step_s
         self.margin_k = min(max(self.margin_k + change_k, 0.0), self.MOST_K)
+        self.exhausted = short and self.margin_k == self.MOST_K

@@ -62,7 +62,7 @@ class ProcessImage:
         self.findings = Findings()
         self.rotor, self.feed, self.valves = Rotor(), Feed(), ValveTimes(plant)
         lag_s = plant.machine.sensors.temperature_lag_s
-        self._vapour, self._supply = Lead(lag_s), Lead(lag_s)
+        self._vapour, self._supply = Lead(lag_s), Lead(lag_s, 0.6)
         self._hot_flow = Lead(_FLOW_AHEAD_S + 2 * plant.sample_s("hot_flow_lpm"), 0.2)
         self.hot_flow_fall = Fall()
         # When the vapour turns wet, `superheat_k` takes seconds to show it. This does not.

@@ -14,6 +14,8 @@ NOISY = ("hot_in_c", "hot_flow_lpm", "expander_in_c", "expander_in_kpa", "pump_h
 
 
 class Rig:
+    limited = False
+
     def __init__(self, state=State.RUNNING, **usual):
         self.image, self.diagnosis = unread(), Diagnosis(PLANT)
         self.image.outputs, self.findings = ON, self.image.findings
@@ -26,7 +28,7 @@ class Rig:
             shown = {n: round(self.dice.gauss(self.usual[n], 0.05), 2) for n in NOISY}
             shown["expander_in_c"] += 0.5 * sin(self.now_s / 2)
             scan(self.image, self.now_s, self.state, **self.usual | shown | forced)
-            self.diagnosis.update(self.image)
+            self.diagnosis.update(self.image, self.limited)
         return self.findings
 
 
@@ -56,7 +58,15 @@ def test_the_wait_for_a_repeated_reading_is_never_less_than_an_ordinary_instrume
 def test_a_small_excess_is_a_doubt_and_a_margin_but_never_a_stop():
     findings = Rig(expander_in_c=RUNNING["hot_in_c"] + 5).run(100)
     assert findings.doubt == "expander_in_c reads higher than hot_in_c allows"
-    assert 4 < findings.margin_k < 8 and not findings.contradiction
+    assert 6 < findings.margin_k < 12 and not findings.contradiction
+
+
+@pytest.mark.parametrize(("doubted_s", "kept"), [(20, False), (100, True)])
+def test_the_margin_of_a_lasting_doubt_outlives_it(doubted_s, kept):
+    rig = Rig()
+    rig.run(doubted_s, expander_in_c=RUNNING["hot_in_c"] + 5)
+    findings = rig.run(30)
+    assert not findings.doubt and (findings.margin_k > 6) == kept
 
 
 @pytest.mark.parametrize(
@@ -122,13 +132,15 @@ def test_a_still_vapour_temperature_caps_the_pump_and_in_the_end_stops_the_plant
     assert "does not follow the feed pump" in rig.run(60, expander_in_c=100).contradiction
 
 
-def test_a_flood_is_a_doubt_and_a_margin_but_never_a_stop():
+@pytest.mark.parametrize("limited", [False, True])
+def test_a_flood_is_a_margin_and_a_doubt_and_then_a_stop_unless_a_limiter_has_the_pump(limited):
     rig = running()
+    rig.limited = limited
     for second in range(100):
         rig.image.outputs = ON._replace(pump_ref_hz=45 + 0.1 * second)
         findings = rig.run(1)
     assert "falls behind the feed pump" in findings.doubt and findings.margin_k > 4
-    assert not findings.contradiction
+    assert bool(findings.contradiction) != limited
 
 
 @pytest.mark.parametrize("name", [n for n in PLANT.io.input if not PLANT.io.input[n].is_contact])

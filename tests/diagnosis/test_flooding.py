@@ -65,3 +65,13 @@ def test_a_supply_that_has_just_cooled_explains_a_lower_pressure_and_a_lost_one_
     kpa = 800 * (1 - 2 * FloodCheck.SHORT)
     found = [run(settled(), 10, 40.001, kpa, c) > 0 for c in (90, 100, 110, nan)]
     assert found == [False, True, True, True]
+
+
+def test_it_is_exhausted_once_all_its_margin_has_not_helped():
+    check = settled()
+    run(check, 10, 40.1, 600)
+    assert not check.exhausted
+    fed(check, 0)
+    assert check.exhausted
+    run(check, 1, 0)
+    assert not check.exhausted

@@ -75,7 +75,7 @@ def ramp(name, start, per_s, duration_s):
 def test_a_falling_temperature_is_ahead_of_its_transmitter_by_the_lag():
     image = ramp("expander_in_c", 100, -1, 4)
     assert image.prompt_superheat_k == pytest.approx(image.values["superheat_k"] - 3, abs=0.01)
-    assert ramp("hot_in_c", 100, -2, 4).supply_lead_k == pytest.approx(-6, abs=0.01)
+    assert ramp("hot_in_c", 100, -2, 8).supply_lead_k == pytest.approx(-6, abs=0.01)
 
 
 def test_a_falling_flow_is_foreseen_by_1_5_s_and_the_two_samples_that_it_is_late():

@@ -39,8 +39,8 @@ def pairs(plant: Plant) -> Iterator[tuple[Table, float]]:
                 "event": [{"at_s": 0, **fault}, *start],
                 "expect": [*always(plant, LEAST_QUALITY)],
             }
-            demands = [None, *_demands(plant)]
-            for demand in demands:
+            harmful = why_unstoppable(plant, fault, state == "running", None)
+            for demand in (None, *(() if harmful else _demands(plant))):
                 table = alone
                 if demand:
                     table = alone | {
