@@ -244,14 +244,15 @@ def of_wear(plant: Plant) -> Iterator[Table]:
             "expect": expect,
         }
     end_s = cases.start_s + sequence.loading_timeout_s / 2 + 4 * stroke_s
-    for title, fault in (
+    worn: tuple[tuple[str, Table], ...] = (
         ("a hot valve that leaks", {"fault": "hot_valve_leaks", "value": 3}),
         ("a slow hot valve", {"fault": "hot_valve_slow", "value": 1.4}),
         (
             "air in the condenser",
             {"fault": "condenser_air", "value": 0.03 * plant.trips.expander_out_kpa},
         ),
-    ):
+    )
+    for title, fault in worn:
         yield {
             "title": f"Start with {title}",
             **begin(plant, "stopped"),
