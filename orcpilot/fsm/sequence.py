@@ -81,6 +81,7 @@ class Sequence:
         self._held_s = 0.0  # for how long what this step waits for has been so
         self._cool_until_s = -inf
         self._tried_s = 0.0
+        self._error_k = plant.tolerance("hot_in_c") + plant.tolerance("hot_out_c")
         self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
         self._condenser_kpa = nan  # as the still liquid in the suction line remembers it
 
@@ -172,6 +173,12 @@ class Sequence:
             case State.WARMING_UP:
                 # While the heat still rises it throws liquid over, whatever the transmitter says.
                 heated = image.outputs.pump_run and self._hot_valve_pct(image) >= _VALVE_OPEN_PCT
+                # Stored heat alone dries the first vapour, so a valve that shows shut must be seen
+                # to cool the water.
+                cooled_k = values["hot_in_c"] - values["hot_out_c"]
+                heated &= (
+                    not values["hot_valve_pct"] < _HEAT_BEFORE_PUMP_PCT or cooled_k > self._error_k
+                )
                 dry = heated and values["superheat_k"] >= settings.dry_k
                 return self._has_held(dry, image, settings.dry_s)
             case State.RUNNING_UP:

@@ -193,6 +193,12 @@ def test_the_inlet_stays_shut_if_a_stuck_hot_valve_gives_no_dry_vapour():
     assert bench.controller.memory().counters.starts == 1 and bench.is_safe()
 
 
+def test_the_inlet_stays_shut_if_the_hot_valve_shows_shut_and_the_water_gives_up_no_heat():
+    bench = Bench("warming_up", hot_valve_pct=0, hot_out_c=PLANT.design.hot_in_c - 1)
+    bench.run(200)
+    assert bench.state == "warming_up" and not bench.outputs.open_inlet
+
+
 def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid():
     bench = Bench("running")
     bench.scan("stop")

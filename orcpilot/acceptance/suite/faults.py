@@ -199,7 +199,7 @@ def of_wear(plant: Plant) -> Iterator[Table]:
     stop = {"at_s": 1, "command": "stop"}
     # As slow as it can be without failing its limit switch's timeout.
     factor = round(0.8 * sequence.valve_timeout_s / plant.machine.valves.powered_s, 2)
-    for title, state, events, alarm, end_s in (
+    slowed: tuple[tuple[str, str, list[Table], str | None, float], ...] = (
         (
             "Inlet valve slows: warn at the next start, and survive a load rejection",
             "stopped",
@@ -233,7 +233,8 @@ def of_wear(plant: Plant) -> Iterator[Table]:
             "hot_valve_stuck",
             sequence.stop_budget_s + 2 * stroke_s,
         ),
-    ):
+    )
+    for title, state, events, alarm, end_s in slowed:
         expect = [*always(plant), *([{"alarm": alarm}] if alarm else [])]
         timed = [{"at_s": AT_S, **event} for event in events]
         yield {
