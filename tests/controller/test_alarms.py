@@ -30,7 +30,7 @@ def lost_sensor():
 def test_an_alarm_has_a_delay_and_a_deadband(name, signal, raising, between, clearing, delay_s):
     bench = Bench("loading")
     bench.controller.regulator.regulate = lambda *_: None  # the pump does not answer
-    bench.controller.diagnosis.update = lambda _: None  # one reading moves alone, as none would
+    bench.controller.diagnosis.update = lambda *_: None  # here one reading moves alone
     for step in range(1, 101):
         shown = bench.readings.values[signal]
         bench.run(0.1, **{signal: shown + (between - shown) * step / 2000})
