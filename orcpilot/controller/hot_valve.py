@@ -9,8 +9,11 @@ from orcpilot.safety.trends import Lead
 _RETURN_K = 0.8  # above its limit. The pump aims higher, so the valve acts only where it cannot
 _RETURN_PCT_S_K = 0.4
 _VAPOUR_K = 2.0  # below its limit
-# Of the valve's opening, in a second, for each kelvin. It is slow, as the pump must keep up.
-_VAPOUR_SHARE_S_K, _MOST_VAPOUR_K = 0.001, 10.0
+# The vapour stays near the supply's temperature until the heat runs short, and then plunges. So the
+# valve looks far ahead, closes slowly and opens quickly.
+_VAPOUR_AHEAD_S, _VAPOUR_SMOOTH_S = 60.0, 3.0
+_VAPOUR_SHARE_S_K = 0.0005  # of the valve's opening, in a second, for each kelvin
+_CLOSING_K, _OPENING_K = 20.0, 200.0  # the most that count
 _SMOOTH_S = 0.7
 _CRACK_PCT = 0.1  # at 0 the valve would spring shut
 
@@ -28,6 +31,7 @@ class HotValve:
         lag_s = plant.machine.sensors.temperature_lag_s
         slowest_s = max([lag_s, *(plant.instrument("hot_out_c").lag_s or ())])
         self._slowest = Lead(slowest_s - lag_s, _SMOOTH_S)
+        self._vapour = Lead(_VAPOUR_AHEAD_S, _VAPOUR_SMOOTH_S)
         self._for_return_pct = 100.0 if self._return_c is None else 0.0
         self._for_vapour_pct = self.most_pct = 100.0
 
@@ -41,7 +45,8 @@ class HotValve:
             change_pct = _RETURN_PCT_S_K * (return_c - self._return_c) * step_s
             self._for_return_pct = _within(self._for_return_pct + change_pct, highest_pct)
         if self._vapour_c is not None and not isnan(vapour_c):
-            spare_k = min(max(self._vapour_c - vapour_c, -_MOST_VAPOUR_K), _MOST_VAPOUR_K)
+            ahead_c = vapour_c + self._vapour.update(vapour_c, step_s)
+            spare_k = min(max(self._vapour_c - ahead_c, -_CLOSING_K), _OPENING_K)
             wanted_pct = self._for_vapour_pct * (1 + _VAPOUR_SHARE_S_K * spare_k * step_s)
             self._for_vapour_pct = _within(wanted_pct if image.outputs.pump_run else inf, inf)
         self.most_pct = min(self._for_return_pct, self._for_vapour_pct)

@@ -19,6 +19,7 @@ _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _SUCTION_LINE_S, _HEAD_KPA_M = 20.0, 4.0
+_FRESH_S = 0.05
 _COOLING = Outputs(cooling_run=True)
 
 
@@ -186,7 +187,10 @@ class Sequence:
                 closed_pct = image.rotor.pct + image.rotor.pct_s * ahead_s
                 # Aim inside the window, both now and when the contacts meet.
                 inside_pct = 0.9 * settings.sync_window_pct
-                return abs(image.rotor.pct - 100) < inside_pct > abs(closed_pct - 100)
+                speeds_pct = (image.rotor.pct, image.latest_speed_pct, closed_pct)
+                # A slow tachometer is believed only just after it has given a new sample.
+                fresh = image.rotor.still_s < _FRESH_S
+                return fresh and all(abs(pct - 100) < inside_pct for pct in speeds_pct)
             case State.SYNCHRONISING:
                 return values["contactor_closed"] == 1
             case State.LOADING:

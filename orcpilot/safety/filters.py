@@ -40,17 +40,17 @@ class MedianOfThree:
     def __init__(self, sample_s: float) -> None:
         # One sample may be polled twice, so an equal value is news only after this long.
         self._repeat_s = 1.5 * sample_s
-        self._sample, self._sample_s = nan, -inf
+        self.latest, self._sample_s = nan, -inf
         self._old = self._new = self._new_s = nan  # the last two good samples
         self.value = nan
         self.value_s = nan  # when it was true: on a ramp, the median is the middle sample
 
     def clean(self, sample: float, taken_s: float) -> float:
-        before, bad = self._sample, sample != sample
+        before, bad = self.latest, sample != sample
         same = isnan(before) if bad else sample == before
         if same and taken_s - self._sample_s < self._repeat_s:
             return self.value
-        self._sample, self._sample_s = sample, taken_s
+        self.latest, self._sample_s = sample, taken_s
         if bad:
             if same:
                 self.value = nan

@@ -96,6 +96,11 @@ class ProcessImage:
         return self.values[SPEED] if signal == SPEED else self.inputs.numbers[signal].sample
 
     @property
+    def latest_speed_pct(self) -> float:
+        """The newest sample, which may be a spike. So it may forbid, but never permit."""
+        return self.inputs.speed.latest * self._pct_per_rpm
+
+    @property
     def turning(self) -> bool:
         return self.rotor.pct > AT_REST_PCT
 

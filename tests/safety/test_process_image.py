@@ -105,6 +105,11 @@ def test_a_held_reading_that_catches_up_is_no_trend_wherever_it_falls_in_the_per
         assert image.prompt_superheat_k > 6.5 and image.hot_flow_ahead_lpm > 390
 
 
+def test_the_latest_speed_sample_is_given_beside_the_validated_one():
+    image = after({}, {}, {"speed_rpm": 900})
+    assert (image.rotor.pct, image.latest_speed_pct) == pytest.approx((100, 50))
+
+
 def test_the_feed_is_judged_on_the_pump_s_own_readings():
     feed = after({}, {"pump_hz": 44.1, "pump_kw": 2.91, "expander_in_kpa": 891}).feed
     shares = feed.speed_share, feed.power_share, feed.pressure_share

@@ -224,6 +224,9 @@ def _misread(plant: Plant) -> Iterator[Table]:
             sensor("offset", signal, value=value, over_s=over_s),
             row,
         )
+    if trips.expander_in_max_c is not None:
+        hot = sensor("stuck", "expander_in_c", value=trips.expander_in_max_c + 5)
+        yield from cases("expander_in_c misreads high", ["warming_up"], hot, "vapour_too_hot")
     apart = [*sensor("offset", "expander_out_kpa", value=0.1 * rated_kpa)]
     yield from cases("expander_out_kpa misreads", ["standby"], apart, "pressures_disagree", 130)
     for alarm, signal, value, state in (
