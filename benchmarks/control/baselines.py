@@ -19,8 +19,8 @@ class FixedPi(Regulator):
     reset_s: float
     integral_hz: float
 
-    def observe(self, image: ProcessImage) -> None:
-        super().observe(image)
+    def observe(self, image: ProcessImage, meter_short_kw: float = 0.0) -> None:
+        super().observe(image, meter_short_kw)
         self.measured_k = image.values["superheat_k"]
 
     def _superheat_offer(self, target_k: float, moves: list[float], used: float) -> float:
@@ -35,8 +35,8 @@ class Schedule(Regulator):
     scheduled_kpa = np.inf
     due_s = 0.0
 
-    def observe(self, image: ProcessImage) -> None:
-        super().observe(image)
+    def observe(self, image: ProcessImage, meter_short_kw: float = 0.0) -> None:
+        super().observe(image, meter_short_kw)
         if image.now_s >= self.due_s:
             conditions = np.array([[image.values[name] for name in CONDITIONS]])
             kpa = float(scheduled_kpa(self._plant, conditions)[0])

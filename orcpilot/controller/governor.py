@@ -22,9 +22,8 @@ class Governor:
         bypassed = image.values["bypass_valve_open"] == 1
         ceiling_pct = self._window_pct if bypassed else self._ceiling_pct
         rotor = image.rotor
-        now_pct = rotor.pct + rotor.pct_s * rotor.age_s
-        braking = now_pct + rotor.pct_s * self._shut_s > ceiling_pct
-        hasty = now_pct > _NEAR_PCT and rotor.pct_s > _GENTLE_PCT_S
+        braking = rotor.pct + rotor.pct_s * self._shut_s > ceiling_pct
+        hasty = rotor.pct > _NEAR_PCT and rotor.pct_s > _GENTLE_PCT_S
         return not (braking or hasty), braking
 
     def wants_flow(self, image: ProcessImage, elapsed_s: float) -> bool:

@@ -70,7 +70,8 @@ class Observer:
         self._air_cooled = plant.machine.fan is not None
         self._design_lpm = design.cold_flow_lpm
         self._meter_held_s = plant.sample_s("gross_kw") + HELD_S
-        self._meter_delay_s = (sensors.meter_refresh_s + plant.io.period_s("gross_kw")) / 2
+        # Half a refresh on average, and in a quick change one more for spike rejection.
+        self._meter_delay_s = 1.5 * plant.sample_s("gross_kw") + plant.io.period_s("gross_kw") / 2
         # Flows are followed as logarithms, so that a move is a share of the flow.
         self.hot_flow = Trend(log(design.hot_flow_lpm))
         self.cold_flow = Trend(log(design.cold_flow_lpm))

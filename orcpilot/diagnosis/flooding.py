@@ -14,6 +14,7 @@ class FloodCheck:
 
     FILLING_S, SMOOTH_S = 12.0, 3.0  # how late the pressure follows the pump, and its own noise
     SETTLING_S, USUAL_S = 40.0, 600.0
+    STEADY = 0.05  # of the pump's speed
     SHORT = 0.03  # of the pressure; this much is allowed in steady running...
     MOVING, MOVED = 0.35, 0.1  # ...with these shares of the pump's recent and lasting changes...
     COOLER = 0.01  # ...and this much for each kelvin that the supply has just fallen
@@ -23,26 +24,29 @@ class FloodCheck:
         # All of these are logarithms.
         self._hz = self._recent_hz = self._usual_hz = self._ratio = self._usual_ratio = nan
         self._supply_c = nan
-        self._running_s = 0.0
+        self._settled_s = 0.0
         self.margin_k = 0.0
-        self.exhausted = False  # all the margin has been given, and it has not helped
+        self.exhausted = False  # all the margin has been given, and the feed still rises
 
     def update(self, pump_hz: float, kpa: float, supply_c: float, step_s: float) -> None:
         """`pump_hz` is 0 unless the plant has finished loading."""
         if not pump_hz or isnan(kpa):
             self._hz = self._recent_hz = self._ratio = nan
-            self._running_s = self.margin_k = 0.0
+            self._settled_s = self.margin_k = 0.0
             self.exhausted = False
             return
-        self._running_s += step_s
         self._hz = follow(self._hz, log(pump_hz), step_s, self.FILLING_S)
         self._recent_hz = follow(self._recent_hz, self._hz, step_s, self.SETTLING_S)
         self._ratio = follow(self._ratio, log(kpa) - self._hz, step_s, self.SMOOTH_S)
-        if self._running_s < self.SETTLING_S:
+        rise = self._hz - self._recent_hz
+        if self._settled_s < self.SETTLING_S:
+            # What is usual is taken from steady running, as a pump that moves is out of balance.
+            steady = max(abs(rise), abs(log(pump_hz) - self._hz)) < self.STEADY
+            self._settled_s = self._settled_s + step_s if steady else 0.0
             self._usual_hz, self._usual_ratio = self._hz, self._ratio
         self._usual_hz = follow(self._usual_hz, self._hz, step_s, self.USUAL_S)
         self._usual_ratio = follow(self._usual_ratio, self._ratio, step_s, self.USUAL_S)
-        allowed = self.SHORT + self.MOVING * abs(self._hz - self._recent_hz)
+        allowed = self.SHORT + self.MOVING * abs(rise)
         allowed += self.MOVED * abs(self._hz - self._usual_hz)
         self._supply_c = follow(self._supply_c, supply_c, step_s, self.SETTLING_S)
         allowed += self.COOLER * max(0.0, self._supply_c - supply_c)  # 0 if that reading is lost
@@ -50,4 +54,4 @@ class FloodCheck:
         short = self._usual_ratio - self._ratio > allowed and log(pump_hz) > self._hz
         change_k = (self.RISE_K_S if short else -self.FALL_K_S) * step_s
         self.margin_k = min(max(self.margin_k + change_k, 0.0), self.MOST_K)
-        self.exhausted = short and self.margin_k == self.MOST_K
+        self.exhausted = short and self.margin_k == self.MOST_K and rise > self.STEADY / 3

@@ -19,7 +19,7 @@ _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _SUCTION_LINE_S, _HEAD_KPA_M = 20.0, 4.0
-_FRESH_S = 0.05
+_FRESH_S, _OLD_S = 0.05, 0.15
 _COOLING = Outputs(cooling_run=True)
 
 
@@ -80,7 +80,7 @@ class Sequence:
         self.started = False  # the operator wants power, whatever the heat allows
         self.since_s = 0.0
         self._held_s = 0.0  # for how long what this step waits for has been so
-        self._cool_until_s = -inf
+        self._cool_until_s = self._braked_s = -inf
         self._tried_s = 0.0
         self._error_k = plant.tolerance("hot_in_c") + plant.tolerance("hot_out_c")
         self._head_kpa = _HEAD_KPA_M * plant.machine.pump.suction_head_m
@@ -190,6 +190,10 @@ class Sequence:
                 speeds_pct = (image.rotor.pct, image.latest_speed_pct, closed_pct)
                 # A slow tachometer is believed only just after it has given a new sample.
                 fresh = image.rotor.still_s < _FRESH_S
+                # Nor does an old sample show a brake that came on after it was taken.
+                age_s = image.rotor.age_s
+                self._braked_s = self._braked_s if image.outputs.open_inlet else image.now_s
+                fresh &= age_s < _OLD_S or image.now_s - self._braked_s > age_s
                 return fresh and all(abs(pct - 100) < inside_pct for pct in speeds_pct)
             case State.SYNCHRONISING:
                 return values["contactor_closed"] == 1

@@ -8,6 +8,7 @@ from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.trip_rows import LOST_S
 
 NEAR_ZERO_SHARE = 0.04  # of rated power: too little to overspeed an unloaded rotor
+_IDLE_SLIP_SHARE = 0.15  # of the slip at rated power
 # When one of these contacts changes, the hardware may already have dropped the load.
 _LOAD_DROPPERS = frozenset({"emergency_button", "chain_tripped", "contactor_closed"})
 
@@ -16,6 +17,7 @@ class Guard:
     def __init__(self, plant: Plant) -> None:
         self._window_pct = plant.sequence.sync_window_pct
         self._slip_pct = plant.ratings.slip_pct
+        self._idle_pct = _IDLE_SLIP_SHARE * self._slip_pct
         self._dry_k = plant.trips.superheat_k
         self._max_hz = plant.ratings.pump_max_hz
         self._near_zero_kw = NEAR_ZERO_SHARE * plant.ratings.gross_kw
@@ -110,7 +112,7 @@ class Guard:
             return False
         power_kw = values["gross_kw"]
         # Any one instrument may be wrong, so two must show that the drive has gone.
-        votes = (power_kw <= self._near_zero_kw) + (off_pct <= 0) + image.slack
+        votes = (power_kw <= self._near_zero_kw) + (off_pct <= self._idle_pct) + image.slack
         shut, open_ = values["inlet_valve_closed"], values["inlet_valve_open"]
         votes += (shut == 1 and isnan(open_)) or (open_ == 0 and isnan(shut))
         # Once a whole unloading could have passed, one will do, unless the meter denies it.

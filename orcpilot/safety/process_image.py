@@ -116,7 +116,10 @@ class ProcessImage:
     def slack(self) -> bool:
         """Whether there is too little pressure across the expander to turn it."""
         values = self.values
-        return values["expander_in_kpa"] < self._turning_ratio * values["expander_out_kpa"]
+        # The pressure plunges at the end of a stop. The newest sample shows that first, and if it
+        # is a spike, it is only one of the two witnesses that release the brake.
+        in_kpa = min(values["expander_in_kpa"], self.sample("expander_in_kpa"))
+        return in_kpa < self._turning_ratio * values["expander_out_kpa"]
 
     @property
     def inlet_is_shut(self) -> bool:

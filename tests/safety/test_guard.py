@@ -9,8 +9,8 @@ from orcpilot.safety.guard import Guard
 from orcpilot.safety.trip_rows import LOST_S
 from tests.rigs.image import AIR, ON, OWN, PLANT, SHUT, SOLAR, after, known
 
-IDLE = {"gross_kw": 2, "rotor_pct": 100, "expander_in_kpa": 200}  # each says the drive has gone
-DRIVEN = {"gross_kw": 2.01, "rotor_pct": 100.01, "expander_in_kpa": 900}
+IDLE = {"gross_kw": 2, "rotor_pct": 100.22, "expander_in_kpa": 200}  # each says the drive has gone
+DRIVEN = {"gross_kw": 2.01, "rotor_pct": 100.23, "expander_in_kpa": 900}
 
 
 def vet(wanted=ON, tripped=False, plant=PLANT, **changes):

@@ -301,8 +301,11 @@ def test_part_of_the_acceptance_suite_passes_with_each_drive(name):
     assert "cold_in_c" in unseen and unseen.isdisjoint({"expander_in_c", "speed_rpm", "gross_kw"})
 
 
-@pytest.mark.parametrize(("name", "to"), [("hot_in_c", 88.0), ("hot_flow_lpm", 490.0)])
-def test_a_stuck_thermometer_too_coarse_to_jitter_trips_once_the_heat_falls(name, to):
+@pytest.mark.parametrize(
+    ("name", "to", "trip"), [("hot_in_c", 88.0, "sensor_mismatch"), ("hot_flow_lpm", 490.0, None)]
+)
+def test_a_stuck_temperature_too_coarse_to_jitter_leaves_the_expander_dry(name, to, trip):
+    """A weaker flow need not move a sound reading, so then only the pump is held back."""
     conditions = {"hot_in_c": 96.0, "hot_flow_lpm": 757.0, "cold_in_c": 15.0}
     loop = ClosedLoop(PLANTS[ABB], start="running", conditions=conditions)
     loop.simulator.inject("sensor_stuck", "expander_in_c")
@@ -313,7 +316,7 @@ def test_a_stuck_thermometer_too_coarse_to_jitter_trips_once_the_heat_falls(name
         loop.simulator.set_conditions({name: conditions[name] + share * (to - conditions[name])})
         loop.run_for(0.5)
         quality = min(quality, loop.simulator.true_values()["expander_in_quality"])
-    assert loop.snapshot.first_trip == "sensor_mismatch" and quality > 0.97
+    assert loop.snapshot.first_trip == trip and quality > 0.98
 
 
 def recorded(plant, folder):

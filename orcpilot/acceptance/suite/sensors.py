@@ -219,7 +219,7 @@ def _misread(plant: Plant) -> Iterator[Table]:
         ("safety_chain", "chain_tripped", 1, 0, EVERY),
     ):
         yield from cases(
-            f"{signal} misreads{' low' * (row == 'reverse_power')}",
+            f"{signal} misreads{' low' * (row in ('reverse_power', 'underspeed'))}",
             states,
             sensor("offset", signal, value=value, over_s=over_s),
             row,
