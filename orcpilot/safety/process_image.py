@@ -118,7 +118,7 @@ class ProcessImage:
         values = self.values
         # The pressure plunges at the end of a stop. The newest sample shows that first, and if it
         # is a spike, it is only one of the two witnesses that release the brake.
-        in_kpa = min(values["expander_in_kpa"], self.sample("expander_in_kpa"))
+        in_kpa = min(values["expander_in_kpa"], self.inputs.newest("expander_in_kpa"))
         return in_kpa < self._turning_ratio * values["expander_out_kpa"]
 
     @property

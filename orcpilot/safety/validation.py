@@ -80,6 +80,7 @@ class Validator:
         }
         self._names = (SPEED, *self.contacts, *self.numbers)  # the order of a scan's samples
         self._get_all, self._first_number = itemgetter(*self._names), 1 + len(self.contacts)
+        self._newest = (nan,) * len(self._names)
         self._samples: list[tuple[float, ...]] = []  # of the numbers, one tuple to a scan
         self._settled_contacts: tuple[float, ...] | None = None
         self._elapsed_s = 0.0
@@ -112,6 +113,10 @@ class Validator:
             self._filter(samples, {n: taken_s.get(n, now_s) for n in self._names})
         self._mark_bad(readings)
 
+    def newest(self, name: str) -> float:
+        """A number's sample of this very scan, which may be a spike."""
+        return self._newest[self._names.index(name)]
+
     def _check_ages(self, now_s: float, taken_s: Mapping[str, float]) -> None:
         stale = {n for n, most in self._stale_s.items() if now_s - taken_s.get(n, -inf) > most}
         # A link that comes up or back is taken in at once, so that its readings return together.
@@ -121,6 +126,7 @@ class Validator:
 
     def _filter(self, samples: tuple[float, ...], taken_s: Mapping[str, float]) -> bool:
         """Returns whether there is more news than a good sample of the speed."""
+        self._newest = samples
         rpm, contacts = samples[0], samples[1 : self._first_number]
         possible = self._least_rpm <= rpm <= self._most_rpm
         self.values[SPEED] = self.speed.clean(rpm if possible else nan, taken_s[SPEED])

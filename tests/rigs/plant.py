@@ -64,7 +64,7 @@ class Extremes:
             state = loop.snapshot.state
             if [state] != self.states[-1:]:
                 self.states.append(state)
-            if scan % 5 == 0:
+            if scan % 5 == 0 or state == "disconnecting":  # the power plunges just then
                 now = self.now
                 self.quality = min(self.quality, now["expander_in_quality"])
                 if now["contactor_closed"]:

@@ -110,6 +110,12 @@ def test_the_latest_speed_sample_is_given_beside_the_validated_one():
     assert (image.rotor.pct, image.latest_speed_pct) == pytest.approx((100, 50))
 
 
+def test_a_pressure_that_plunges_is_slack_in_that_very_scan():
+    image = after(*[{}] * 7, {"expander_in_kpa": 200})
+    assert image.values["expander_in_kpa"] == 900 and image.slack
+    assert not after({}).slack and not after(*[{}] * 7).slack
+
+
 def test_the_feed_is_judged_on_the_pump_s_own_readings():
     feed = after({}, {"pump_hz": 44.1, "pump_kw": 2.91, "expander_in_kpa": 891}).feed
     shares = feed.speed_share, feed.power_share, feed.pressure_share

@@ -52,7 +52,9 @@ def _acts(plant: Plant, name: str, row: OwnProtection, value: float) -> Table:
     states = [state.value for state in row.armed]
     usual = ("stopped", "running") if row.effect == "bar_start" else ("running", "stopped")
     state = next((each for each in usual if each in states), states[0])
-    by_s = row.after_s + _SEEN_S
+    # A temperature that steps is passed on as its thermowell would have.
+    lag_s = plant.machine.sensors.temperature_lag_s * row.signal.endswith("_c")
+    by_s = row.after_s + _SEEN_S + 5 * lag_s
     end_s = by_s + (plant.sequence.stop_budget_s if row.effect == "stop" else 2)
     events: list[Table] = [
         {"at_s": 0, "fault": "sensor_stuck", "signal": row.signal, "value": value}
