@@ -199,8 +199,11 @@ def test_the_inlet_stays_shut_if_the_hot_valve_shows_shut_and_the_water_gives_up
     assert bench.state == "warming_up" and not bench.outputs.open_inlet
 
 
-def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid():
+@pytest.mark.parametrize(("rpm", "braking"), [(1800, []), (1820, [(0, 0, 1)])])
+def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm, braking):
+    """If the slip still shows a load, the grid stays on until the inlet has shut."""
     bench = Bench("running")
+    bench.forced["speed_rpm"] = rpm
     bench.scan("stop")
     seen = []
     while bench.state != "cooling_down":
@@ -208,7 +211,7 @@ def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid():
         now = (out.pump_run, out.open_inlet, out.close_contactor)
         seen += [now] * (seen[-1:] != [now])
         bench.scan()
-    assert seen == [(1, 1, 1), (0, 1, 1), (0, 0, 1), (0, 0, 0)]
+    assert seen == [(1, 1, 1), (0, 1, 1), *braking, (0, 0, 0)]
 
 
 def cooling_share(bench, duration_s):
