@@ -63,6 +63,8 @@ class Shadow:
         image.update(now_s, readings, self._state)
         if not image.due:
             if self._waking_s <= 0:
+                self._follow()  # or the PLC's opening of the contactor would pass for a fault
+                image.state = self._state
                 monitor.check(image, "scan_stalled")
             return []
         self._diagnosis.update(image)
