@@ -19,7 +19,6 @@ from orcpilot.thermo.media import Media
 
 TAKEOVER_S = 10.0  # an unanswered regulator winds up, so it starts afresh this often
 _STEADY_S = 2.0  # advice that noise flips to and fro is not news
-_AT_REST_PCT = 2.0
 _PHASES = {
     State.STOPPED: "unknown",
     State.STANDBY: "at rest",
@@ -107,7 +106,7 @@ class Shadow:
         elif pumping:
             state = State.RUNNING_UP if inlet else State.WARMING_UP
         else:
-            state = State.COOLING_DOWN if image.rotor.pct > _AT_REST_PCT else State.STANDBY
+            state = State.COOLING_DOWN if image.turning else State.STANDBY
         if self._state is State.STANDBY and state in OPERATING:
             self._standby.starting(image.now_s)
         self._state = state
