@@ -151,10 +151,6 @@ def _power_limit(plant: Plant) -> Table:
     hottest_c = round(plant.trips.hot_in_max_c - plant.bias("hot_in_c") - 0.5, 2)
     # A plant that cannot reach its rating even there is held to what it can make.
     steady_kw = float(np.nan_to_num(steady_at(plant, {"hot_in_c": hottest_c}).gross_kw))
-    # The limiters hold the readings' peaks, so the true mean is lower by the instruments' errors.
-    errors_pct = plant.instrument("gross_kw").gain_error_pct
-    errors_pct += plant.instrument("expander_in_kpa").pulsation_pct
-    least_kw = (0.97 - errors_pct / 100) * steady_kw
     lowered_kw = round(max(steady_kw / 2, 1.2 * plant.limits.min_net_kw), 3)
     return {
         "title": f"Hold the power limit as the source rises to {hottest_c:g} °C, then a lower one",
@@ -167,7 +163,7 @@ def _power_limit(plant: Plant) -> Table:
         "expect": [
             {"state": "running"},
             {"signal": "gross_kw", "max": 1.02 * plant.ratings.gross_kw},
-            {"signal": "gross_kw", "mean_min": least_kw, "from_s": 240, "to_s": 300},
+            {"signal": "gross_kw", "mean_min": 0.97 * steady_kw, "from_s": 240, "to_s": 300},
             {
                 "signal": "gross_kw",
                 "min": 0.92 * lowered_kw,
