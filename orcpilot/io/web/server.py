@@ -48,6 +48,25 @@ class DemoControls(Protocol):
     def change(self, payload: bytes) -> None: ...
 
 
+def described(plant: Plant) -> dict[str, Any]:
+    """What the page needs to draw this plant."""
+    return {
+        **plant.model_dump(include={"id", "title", "fluid", "superheat"}),
+        "states": STATES,
+        "parts": {name: part.kind for name, part in plant.machine if hasattr(part, "kind")},
+        "not_fitted": list(not_shown(plant)),
+        "has_hot_valve": "hot_valve_ref_pct" in plant.io.output,
+        "rated_kw": plant.ratings.gross_kw,
+        "trip_kw": plant.trips.gross_kw,
+        "synchronous_rpm": plant.ratings.synchronous_rpm,
+        "least_hot_lpm": plant.trips.hot_flow_lpm / 4,
+        "least_cold_lpm": plant.trips.cold_flow_lpm / 4,
+        "hottest_c": plant.trips.hot_in_max_c,
+        "own_inputs": own_inputs.described(plant),
+        "dome": TsDiagram(plant.fluid).dome(),
+    }
+
+
 class HmiServer:
     def __init__(
         self,
@@ -60,7 +79,7 @@ class HmiServer:
         self._plant, self._scan, self._access, self._demo = plant, scan, access, demo
         self._diagram = TsDiagram(plant.fluid)
         self._metrics = Metrics(plant.id, scan)
-        self._own_inputs = own_inputs.described(plant)
+        self._described = described(plant)
         self._launch = secrets.token_hex(4)  # tells an open page that the plant file may be new
         self._shared = (-_SHARED_S, "")
         self._app = web.Application(middlewares=[self._guard], client_max_size=4 * MAX_BYTES)
@@ -130,24 +149,11 @@ class HmiServer:
         return response
 
     async def _describe(self, request: web.Request) -> web.Response:
-        plant, machine = self._plant, self._plant.machine
         return web.json_response(
             {
-                **plant.model_dump(include={"id", "title", "fluid", "superheat"}),
+                **self._described,
                 "launch": self._launch,
                 "may_command": request[_VISITOR].may_command,
-                "states": STATES,
-                "parts": {name: part.kind for name, part in machine if hasattr(part, "kind")},
-                "not_fitted": list(not_shown(plant)),
-                "has_hot_valve": "hot_valve_ref_pct" in plant.io.output,
-                "rated_kw": plant.ratings.gross_kw,
-                "trip_kw": plant.trips.gross_kw,
-                "synchronous_rpm": plant.ratings.synchronous_rpm,
-                "least_hot_lpm": plant.trips.hot_flow_lpm / 4,
-                "least_cold_lpm": plant.trips.cold_flow_lpm / 4,
-                "hottest_c": plant.trips.hot_in_max_c,
-                "own_inputs": self._own_inputs,
-                "dome": self._diagram.dome(),
                 "demo": self._demo and self._demo.describe(),
             }
         )

@@ -21,26 +21,43 @@ function exchanger(kind, x, y, height) {
     svg("path", { d: inside[kind], class: "pipe thin" }));
 }
 
-function pump(x, y, on, kind) {
+function pump(x, y, on, kind, size = 1) {
   const inside = kind === "centrifugal"
     ? `M${x} ${y}q10 -2 10 -12M${x} ${y}q2 10 12 10M${x} ${y}q-10 2 -10 12M${x} ${y}q-2 -10 -12 -10`
     : `M${x + 9} ${y - 12}L${x - 15} ${y}L${x + 9} ${y + 12}z`;
-  return svg("g", {}, svg("circle", { cx: x, cy: y, r: 19, class: part(on) }), svg("path", { d: inside, class: "pipe thin" }));
+  return svg("g", { transform: `translate(${x} ${y}) scale(${size}) translate(${-x} ${-y})` },
+    svg("circle", { cx: x, cy: y, r: 19, class: part(on) }), svg("path", { d: inside, class: "pipe thin" }));
 }
+
+// No instrument tells its position, so it is neither white nor dark.
+const checkValve = (x, y) =>
+  svg("path", { d: `M${x + 8} ${y - 9}v18l-16 -9zM${x - 8} ${y - 10}v20`, class: "part", "data-part": "check-valve" });
+
+const EXPANDERS = {
+  volumetric: ["Expander", ""],
+  radial: ["Radial turbine", "M372 112H396Q408 112 408 88M396 112Q408 112 408 136"],
+  axial: ["Axial turbine", "M380 98v28M393 92v40M406 86v52"],
+  impulse: ["Turbine", "M374 104l14 8l-14 8M402 88v48"],
+};
 
 function hotValve(source, openPct) {
   if (source === "exhaust-gas") {
     return [svg("circle", { cx: 92, cy: 170, r: 14, class: part(openPct > 1) }),
       svg("path", { d: "M92 158v24", class: "pipe thin", transform: `rotate(${0.9 * openPct} 92 170)` })];
   }
+  if (source === "steam") return [valve(92, 170, openPct > 1)];
   return [valve(92, 170, openPct > 1), svg("path", { d: "M92 170l-10 16h20z", class: part(openPct < 99) })];
 }
 
-function grid(generator, connected) {
+const steamTrap = () => [svg("circle", { cx: 112, cy: 345, r: 12, class: "part", "data-part": "steam-trap" }),
+  svg("path", { d: "M106 340h12M112 340v12", class: "pipe thin" }), label(112, 325, "Trap")];
+
+function grid(generator, connected, faulty) {
   const wires = pipe("M486 112H508M538 112H574M574 96V128", connected, "thin");
   if (generator !== "inverter") return [wires, pipe(connected ? "M508 112H538" : "M508 112L536 96", true, "thin")];
   return [wires, svg("rect", { x: 506, y: 95, width: 34, height: 34, class: part(connected) }),
-    pipe("M506 129L540 95M510 105q3 -6 6 0t6 0M524 120q3 -6 6 0t6 0", true, "thin")];
+    pipe("M506 129L540 95M510 105q3 -6 6 0t6 0M524 120q3 -6 6 0t6 0", true, "thin"),
+    label(576, 170, faulty ? "Inverter: FAULT" : "Inverter", "end")];
 }
 
 // A limit switch that is not fitted is taken to agree with the command.
@@ -57,7 +74,8 @@ function position(plant, live, name, sentOpen) {
 const SOURCES = {
   "engine-jacket": "Engine jacket", solar: "From the tank", "thermal-oil": "Thermal oil", "exhaust-gas": "Exhaust gas", steam: "Steam",
 };
-const RETURNS = { "exhaust-gas": "Stack", steam: "Condensate" };
+export const RETURNS = { "exhaust-gas": "Stack", steam: "Condensate" };
+export const isAirCooled = (parts) => parts.condenser === "finned-tube" || Boolean(parts.cooler);
 
 function solarField(live, value) {
   const { collector_run: pumping, dump_heat: dumping } = live.outputs;
@@ -81,13 +99,23 @@ function fan(live, value, y) {
   ];
 }
 
-function dryCooler(live, value, cooling) {
+// Its speed is the one that was asked for, as nothing measures it.
+function coolingPump(x, sent) {
+  const speed = withUnit("pct", 100 - sent.cooling_throttle_pct);
+  return [pump(x, 355, sent.cooling_run, "centrifugal", 0.7), label(x - 6, 330, sent.cooling_run ? `Pump ${speed}` : "Pump off")];
+}
+
+function dryCooler(live, value, flow, cooling) {
   const { fan_ref_pct: speed, frost_heater: heated } = live.outputs;
   return [
-    pipe("M540 355H440V285H540", cooling, "water"), arrow(490, 355, 180), arrow(490, 285, 0),
-    exchanger("finned-tube", 520, 275, 90), value(516, 272, "cold_out_c", "end"), value(516, 381, "coolant_c", "end"),
-    label(576, 402, heated ? "Frost heater on" : speed > 0 ? `Air, fan ${withUnit("pct", speed)}` : "Air, fan off", "end"),
-    value(576, 423, "cold_in_c", "end"),
+    pipe("M580 355H440V285H580", cooling, "water"), arrow(474, 355, 180), arrow(510, 285, 0),
+    svg("rect", { x: 566, y: 275, width: 54, height: 90, rx: 5, class: "part" }),
+    svg("path", { d: "M574 326h38m-38 10h38m-38 10h38m-38 10h38", class: "pipe thin" }),
+    svg("circle", { cx: 593, cy: 299, r: 18, class: part(speed > 0) }),
+    svg("path", { d: "M593 299c-26 -14 -26 14 0 0s26 14 0 0", class: "pipe thin", transform: "translate(593 299) scale(.75) translate(-593 -299)" }),
+    label(620, 244, speed > 0 ? `Air, fan ${withUnit("pct", speed)}` : "Air, fan off", "end"), value(620, 265, "cold_in_c", "end"),
+    value(460, 272, "cold_out_c"), value(460, 391, "coolant_c"), flow(460, 411, "cold"),
+    label(620, 383, "Dry cooler", "end"), ...(heated ? [label(620, 434, "Frost heater on", "end")] : []),
   ];
 }
 
@@ -96,6 +124,12 @@ export function drawDiagram(plant, live) {
   const value = (x, y, name, anchor = "start", decimals) => (fitted(name) ? svg("text", {
     x, y, "text-anchor": anchor, class: `value${live[name] == null ? " bad" : ""}`, "data-signal": name,
   }, withUnit(name, live[name], decimals)) : svg("g", {}));
+  const flow = (x, y, side, anchor = "start") => {
+    const proved = live[`${side}_flow_proved`];
+    if (fitted(`${side}_flow_lpm`) || proved === undefined) return value(x, y, `${side}_flow_lpm`, anchor);
+    return svg("text", { x, y, "text-anchor": anchor, class: `value${proved == null ? " bad" : ""}` },
+      proved == null ? "no reading" : proved ? "Flow on" : "No flow");
+  };
   const sent = live.outputs;
   const [inlet, inletIs] = position(plant, live, "inlet_valve", sent.open_inlet);
   const [bypass, bypassIs] = position(plant, live, "bypass_valve", !sent.close_bypass);
@@ -106,25 +140,31 @@ export function drawDiagram(plant, live) {
   const cooling = fitted("cold_flow_lpm") ? live.cold_flow_lpm > plant.least_cold_lpm : live.cold_flow_proved ?? sent.cooling_run;
   const connected = live.contactor_closed;
   const { preheater, evaporator, regenerator, condenser, cooler, expander, generator, source } = plant.parts;
+  const [expanderName, blades] = EXPANDERS[expander];
+  const steam = source === "steam"; // which is throttled, since a bypass would blow it into the condensate
+  const damper = source === "exhaust-gas" && plant.has_hot_valve ? 16 : 0; // the room for its name
   const decimals = plant.rated_kw < 5 ? 2 : 1;
   const low = regenerator ? 80 : 0; // by which the condenser and the pump make room for it
-  const feed = regenerator ? "H250V440H304V288H384V248H288V420" : "";
+  const feed = regenerator ? "H222V440H304V288H384V248H288V420" : "";
   const gas = live.gas_detected == null ? "no reading" : live.gas_detected ? "GAS" : "clear";
 
-  $("diagram").setAttribute("viewBox", source === "solar" ? `-42 0 622 ${486 + low}` : `0 0 580 ${470 + low}`);
+  const [left, height] = source === "solar" ? [-42, 486] : [0, 470];
+  $("diagram").setAttribute("viewBox", `${left} 0 ${(cooler ? 624 : 580) - left} ${height + low}`);
   $("diagram").setAttribute("aria-label", `Process diagram. Inlet valve ${inletIs}, bypass valve ${bypassIs}${shutoffIs ? `, shut-off valve ${shutoffIs}` : ""}.`);
   $("diagram").replaceChildren(
     pipe("M6 170H92", supplied, "water"), pipe("M92 170H148V345H92", supplied && openPct > 1, "water"),
-    pipe("M92 345H6", supplied, "water"), arrow(40, 170, 0), arrow(40, 345, 180),
-    ...(plant.has_hot_valve ? [pipe("M92 170V345", supplied && openPct < 99, "water"), ...hotValve(source, openPct)] : []),
-    label(6, 100, SOURCES[source] ?? "Hot supply", "start"), value(6, 121, "hot_in_c"), value(6, 141, "hot_flow_lpm"),
-    ...(fitted("hot_valve_pct") ? [value(84, 206, "hot_valve_pct", "end"), label(84, 222, "open", "end")] : []),
+    pipe("M92 345H6", supplied && (!steam || openPct > 1), "water"), arrow(40, 170, 0), arrow(40, 345, 180),
+    ...(steam ? steamTrap() : plant.has_hot_valve ? [pipe("M92 170V345", supplied && openPct < 99, "water")] : []),
+    ...(plant.has_hot_valve ? hotValve(source, openPct) : []),
+    label(6, 100, SOURCES[source] ?? "Hot supply", "start"), value(6, 121, "hot_in_c"), flow(6, 141, "hot"),
+    ...(damper ? [label(84, 202, "Damper", "end")] : []),
+    ...(fitted("hot_valve_pct") ? [value(84, 206 + damper, "hot_valve_pct", "end"), label(84, 222 + damper, "open", "end")] : []),
     label(12, 368, RETURNS[source] ?? "Return", "start"), value(12, 389, "hot_out_c"),
     ...(source === "solar" ? solarField(live, value) : []),
 
-    pipe(`M412 210V${420 + low}${feed}H176V70H250`, pumping),
-    pipe("M250 70H372V96M412 130V210", pumping && inlet !== false && shutoff !== false), pipe("M250 70V210H412", pumping && bypass !== false),
-    arrow(176, 110, 270), arrow(412, 243 + low, 90), arrow(226, 420, 180),
+    pipe(`M412 210V${420 + low}${feed}H176V70H236`, pumping),
+    pipe("M236 70H372V96M412 130V210", pumping && inlet !== false && shutoff !== false), pipe("M236 70V210H412", pumping && bypass !== false),
+    arrow(176, 110, 270), arrow(412, 243 + low, 90), arrow(200, 420, 180),
     exchanger(evaporator, 134, 152, preheater ? 112 : 210), label(198, 242, "Evaporator", "start"),
     ...(preheater ? [exchanger(preheater, 134, 296, 66), label(198, 334, "Preheater", "start")] : []),
     ...(regenerator ? [exchanger(regenerator, 370, 235, 66), label(434, 273, "Regenerator", "start")] : []),
@@ -135,22 +175,25 @@ export function drawDiagram(plant, live) {
     valve(322, 210, bypass), label(332, 190, `Bypass ${bypassIs}`),
     ...("gas_detected" in live ? [label(576, 24, `Gas detector: ${gas}`, "end")] : []),
 
-    pipe("M412 112H462", true), ...grid(generator, connected),
+    pipe("M412 112H462", true), ...grid(generator, connected, live.inverter_fault),
     svg("path", { d: "M366 96L418 72V152L366 128z", class: part(live.speed_rpm > 0.02 * plant.synchronous_rpm) }),
-    label(358, 112, expander === "volumetric" ? "Expander" : "Turbine", "end"), value(358, 132, "speed_rpm", "end"),
+    svg("path", { d: blades, class: "pipe thin" }),
+    label(358, 114, expanderName, "end"), value(358, 134, "speed_rpm", "end"),
     svg("circle", { cx: 466, cy: 112, r: 21, class: part(connected) }), label(466, 117, "G"),
     value(466, 78, "gross_kw", "middle", decimals),
     label(576, 152, connected == null ? "Grid: unknown" : connected ? "On the grid" : "Off the grid", "end"),
     value(424, 206, "expander_out_kpa"),
 
     svg("g", { transform: `translate(0 ${low})` },
-      ...(condenser === "finned-tube" ? fan(live, value, 320) : cooler ? dryCooler(live, value, cooling) : [
-        pipe("M574 355H440V285H574", cooling, "water"), arrow(520, 355, 180), arrow(520, 285, 0),
+      ...(condenser === "finned-tube" ? fan(live, value, 320) : cooler ? dryCooler(live, value, flow, cooling) : [
+        pipe("M574 355H440V285H574", cooling, "water"), arrow(plant.parts.cooling_pump ? 474 : 520, 355, 180), arrow(520, 285, 0),
         value(576, 272, "cold_out_c", "end"),
-        label(576, 378, "Cooling", "end"), value(576, 399, "cold_in_c", "end"), value(576, 419, "cold_flow_lpm", "end"),
+        label(576, 384, "Cooling", "end"), value(576, 405, "cold_in_c", "end"), flow(576, 425, "cold", "end"),
       ]),
+      ...(plant.parts.cooling_pump ? coolingPump(516, sent) : []),
       exchanger(condenser, 398, 268, 104), label(390, 296, "Condenser", "end"), value(390, 317, "heat_out_kw", "end", decimals - 1),
-      pump(292, 420, pumping, plant.parts.pump), label(292, 392, "Feed pump"),
+      pump(292, 420, pumping, plant.parts.pump), label(292, 390, "Feed pump"),
+      ...(plant.parts.pump === "centrifugal" ? [checkValve(248, 420)] : []),
       value(284, 460, "pump_hz", "end"), value(300, 460, "pump_kw", "start", decimals), value(404, 408, "pump_in_c", "end")),
   );
 }

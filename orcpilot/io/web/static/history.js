@@ -1,4 +1,5 @@
 // Trends, events and trip records. Each is fetched only while it is on the screen.
+import { RETURNS, isAirCooled } from "./diagram.js";
 import { $, ask, html, show } from "./dom.js";
 import { clock, convert, inUnits, number, toMetric, unit, words } from "./units.js";
 
@@ -6,7 +7,7 @@ const SPANS = { "1 min": 60, "10 min": 600, "1 h": 3600, "1 day": 86400, "1 week
 const TRENDS = {
   Power: { net_kw: "Net", gross_kw: "Gross", power_limit_kw: "Limit" },
   Superheat: { superheat_k: "Measured", superheat_setpoint_k: "Setpoint" },
-  Water: { hot_in_c: "Hot supply", hot_out_c: "Hot return", cold_in_c: "Cooling" },
+  "Heat source and cooling": {}, // named after the plant's own media, below
   Flow: { hot_flow_lpm: "Hot", cold_flow_lpm: "Cooling" },
   Pressure: { expander_in_kpa: "Evaporator", expander_out_kpa: "Condenser" },
 };
@@ -14,12 +15,25 @@ const TRIP = {
   Speed: { speed_rpm: "Expander" }, Power: { gross_kw: "Gross" }, Superheat: { superheat_k: "Measured" },
   Pressure: TRENDS.Pressure, Flow: TRENDS.Flow, "Feed pump": { pump_hz: "Speed", pump_ref_hz: "Asked" },
 };
-// Air flows thousands of times more than water, so it gets a chart of its own.
-const suited = (groups, { parts }) => Object.entries({
-  ...groups,
-  ...(parts.condenser === "finned-tube" && { Flow: { hot_flow_lpm: "Hot" }, "Air flow": { cold_flow_lpm: "Condenser" } }),
-  ...(parts.source === "solar" && groups.Water && { "Solar field": { collector_c: "Collectors", hot_in_c: "Tank" } }),
-});
+
+function suited(groups, { parts, not_fitted: absent }) {
+  const all = { ...groups };
+  // A gas flows hundreds of times more than a liquid, and so would flatten its line.
+  if (parts.condenser === "finned-tube") Object.assign(all, { Flow: { hot_flow_lpm: "Hot" }, "Air flow": { cold_flow_lpm: "Condenser" } });
+  if (parts.source === "exhaust-gas") {
+    Object.assign(all, { Flow: parts.condenser === "finned-tube" ? {} : { cold_flow_lpm: "Cooling" }, "Exhaust flow": { hot_flow_lpm: "Gas" } });
+  }
+  if (groups === TRENDS) {
+    all["Heat source and cooling"] = {
+      hot_in_c: "Hot supply", hot_out_c: RETURNS[parts.source] ?? "Hot return", cold_in_c: isAirCooled(parts) ? "Air" : "Cooling",
+    };
+    if (parts.cooler) all["Dry cooler"] = { coolant_c: "To the condenser", cold_out_c: "From the condenser" };
+    if (parts.source === "solar") all["Solar field"] = { collector_c: "Collectors", hot_in_c: "Tank" };
+  }
+  return Object.entries(all)
+    .map(([title, signals]) => [title, Object.fromEntries(Object.entries(signals).filter(([name]) => !absent.includes(name)))])
+    .filter(([, signals]) => Object.keys(signals).length);
+}
 const ownCharts = (inputs) => inputs.map(({ name, label, contact }) =>
   (contact ? [label, { [name]: "1 is on" }, { range: [0, 1] }] : [label, { [name]: "Measured" }]));
 const STROKES = [{ stroke: "#1c3553", width: 2 }, { stroke: "#77808a", width: 1.5 }, { stroke: "#1d2329", width: 1, dash: [5, 5] }];

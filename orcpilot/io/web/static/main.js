@@ -51,7 +51,7 @@ async function poll() {
     const answer = await ask("api/live");
     if (answer.launch !== plant?.launch) {
       plant = await ask("api/plant");
-      learnUnits(plant.own_inputs);
+      learnUnits(plant);
       show($("title"), plant.title);
       show($("subtitle"), `${plant.id} · ${plant.fluid}`);
       $("simulated").hidden = !plant.demo;

@@ -69,7 +69,8 @@ export function drawStatus(plant, live) {
   const decimals = plant.rated_kw < 5 ? 2 : 1;
   big("net", "net_kw", live.net_kw, decimals);
   bar($("power-bar"), plant.trip_kw, [["fill", 0, live.gross_kw], ["mark", live.power_limit_kw]]);
-  show($("power-note"), `Gross ${number("kw", live.gross_kw, decimals)}, limit ${withUnit("kw", live.power_limit_kw, decimals)}`);
+  const estimate = plant.not_fitted.includes("pump_kw") ? ". The pump's power is estimated" : "";
+  show($("power-note"), `Gross ${number("kw", live.gross_kw, decimals)}, limit ${withUnit("kw", live.power_limit_kw, decimals)}${estimate}`);
 
   const band = plant.superheat;
   big("superheat", "superheat_k", live.superheat_k);

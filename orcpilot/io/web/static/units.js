@@ -16,11 +16,20 @@ export const units = {
 // The controller words its messages in metric units.
 const SPOKEN = { "°C": "c", K: "k", kPa: "kpa", "L/min": "lpm" };
 let own = new Map();
-export const learnUnits = (inputs) => { own = new Map(inputs.map((input) => [input.name, input])); };
+let gases = {};
+
+// Gallons are no measure of a gas. A normal litre is at 0 °C, and a standard cubic foot at 60 °F.
+export function learnUnits({ own_inputs: inputs, parts }) {
+  own = new Map(inputs.map((input) => [input.name, input]));
+  gases = {
+    hot_flow_lpm: parts.source === "exhaust-gas" && { metric: ["NL/min", 0], us: ["scfm", 0, 0.037326] },
+    cold_flow_lpm: parts.condenser === "finned-tube" && { metric: METRIC.lpm, us: ["cfm", 0, 0.0353147] },
+  };
+}
 
 function of(name) {
   const input = own.get(name);
-  if (!input) return (units.system === "us" ? US : METRIC)[name.split("_").at(-1)];
+  if (!input) return gases[name]?.[units.system] ?? (units.system === "us" ? US : METRIC)[name.split("_").at(-1)];
   const us = units.system === "us" && US[SPOKEN[input.unit]];
   if (!us) return [input.unit, input.decimals];
   // An own pressure may be a difference, so it is not called absolute.
