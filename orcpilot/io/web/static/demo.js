@@ -10,11 +10,12 @@ const NAMES = {
 const change = (body) => ask("api/demo", body).catch(console.warn);
 const labelled = (input) => show(input.previousSibling, `${NAMES[input.name]}: ${withUnit(input.name, Number(input.value))}`);
 
-export function setUpDemo({ demo, parts, not_fitted: absent }) {
+export function setUpDemo({ demo, parts, not_fitted: absent, has_hot_valve: hasHotValve }) {
   $("demo").hidden = !demo;
   if (!demo) return;
   NAMES.cold_in_c = isAirCooled(parts) ? "Cooling air" : "Cooling supply";
-  const faults = demo.faults.filter((fault) => !absent.includes(fault.split(":")[1]));
+  const faults = demo.faults.filter((fault) =>
+    !absent.includes(fault.split(":")[1]) && (hasHotValve || fault !== "hot_valve_stuck"));
   $("demo-conditions").replaceChildren(...Object.entries(demo.conditions).map(([name, [min, max, value]]) =>
     html("label", {}, html("span"), html("input", {
       type: "range", name, min, max, step: (max - min) / 200, value,
