@@ -70,7 +70,7 @@ def _chain(plant: Plant) -> Iterator[str]:
         yield "Test gas at each detector opens the chain."
     yield (
         f"With power or air cut, the inlet valve closes and the bypass opens within "
-        f"{valves.fall_safe_s:g} s, and the hot water is diverted within {valves.hot_spring_s:g} s."
+        f"{valves.fall_safe_s:g} s, and the heat is diverted within {valves.hot_spring_s:g} s."
     )
     if "open_shutoff" in plant.io.output:
         yield (

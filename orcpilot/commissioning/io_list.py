@@ -12,7 +12,7 @@ from orcpilot.safety.trip_rows import needed_signals
 
 MEANINGS = {
     "hot_in_c": "Hot supply temperature",
-    "hot_out_c": "Hot return temperature, after the three-way valve",
+    "hot_out_c": "Hot return temperature, after any hot valve",
     "hot_flow_lpm": "Hot flow",
     "cold_in_c": "Cooling supply temperature",
     "cold_out_c": "Cooling return temperature",
@@ -25,7 +25,7 @@ MEANINGS = {
     "gross_kw": "Generator power, positive when generating",
     "pump_kw": "Feed pump power",
     "pump_hz": "Feed pump frequency",
-    "hot_valve_pct": "Hot-water valve position",
+    "hot_valve_pct": "Hot valve position",
     "collector_c": "Collector temperature",
     "coolant_c": "Glycol temperature, from the dry cooler to the condenser",
     "contactor_closed": "1 when the generator's contactor is closed",
@@ -44,7 +44,7 @@ MEANINGS = {
     "cold_flow_proved": "1 while the cooling flow is above `trips.cold_flow_lpm`",
     "pump_run": "The feed pump runs",
     "pump_ref_hz": "The VFD shows this reference",
-    "hot_valve_ref_pct": "The hot-water valve opens this far",
+    "hot_valve_ref_pct": "The hot valve opens this far",
     "open_inlet": "The inlet valve opens",
     "open_shutoff": "The second shut-off valve opens, always together with the inlet valve",
     "close_bypass": "The bypass valve closes",

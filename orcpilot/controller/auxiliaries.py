@@ -30,7 +30,9 @@ class Auxiliaries:
             wanted = wanted._replace(cooling_throttle_pct=throttle_pct)
         frost = self.frost and self.frost.threatens(image)
         if self.fan:
-            fan_pct = self.fan.speed_pct(image, wanted.cooling_run and not frost)
+            fan_pct = self.fan.speed_pct(
+                image, wanted.cooling_run and not frost, regulator.heat_share
+            )
             wanted = wanted._replace(fan_ref_pct=fan_pct)
         if frost and not emergency:
             wanted = wanted._replace(cooling_run=True, frost_heater=self._has_heater)

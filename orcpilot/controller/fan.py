@@ -14,6 +14,7 @@ from orcpilot.thermo.media import Curve, Media
 
 _BELOW_DERATING_K = 2.0  # the fan is flat out before the plant gives up any power
 _LEAST_APPROACH_K = 3.0
+_WITH_HEAT = 0.6  # the best approach follows the heat to this power, as fan power is cubic
 _USUAL_PCT = 80.0  # a first guess at the speed that holds the scheduled approach
 _START_SPARE = 1.2  # on its lowest speed, so that it does not start and stop by turns
 
@@ -30,7 +31,7 @@ class Fan:
         self._air_c = plant.design.cold_in_c
         self._log_pct = self._backed_off_k = self._pct = 0.0
 
-    def speed_pct(self, image: ProcessImage, cooling: bool) -> float:
+    def speed_pct(self, image: ProcessImage, cooling: bool, heat_share: float = 1.0) -> float:
         values = image.values
         if not isnan(values["cold_in_c"]):
             self._air_c = values["cold_in_c"]
@@ -41,7 +42,7 @@ class Fan:
         if self._schedule is None or isnan(condensing_c):
             return 100.0
         share = min(image.period_s / self._schedule.reset_s, 1.0)
-        approach_k = self._approach_k(self._air_c)
+        approach_k = self._approach_k(self._air_c) * heat_share**_WITH_HEAT
         # A warmer condenser subcools more, as its liquid then meets relatively colder air.
         short = image.outputs.pump_run and values["subcooling_k"] < self._subcooling_k
         change_k = approach_k * share * (0.25 if short else -0.1)

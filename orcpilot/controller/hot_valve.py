@@ -1,6 +1,6 @@
-"""Throttles the hot-water valve for the limits that the feed pump cannot hold, or not in time."""
+"""Throttles the hot valve for the limits that the feed pump cannot hold, or not in time."""
 
-from math import exp, isnan, log
+from math import exp, inf, isnan, log
 
 from orcpilot.controller.observer import Observer
 from orcpilot.plant.model import Plant
@@ -22,7 +22,7 @@ _MOST_LEAD, _MOST_TRIM = 0.35, 0.7  # of the heat over the feed, as logarithms
 _POWER_BAND = (1.002, 1.03)  # of the rating: from fully open to the least opening
 _CONDENSER_BAND = (0.95, 0.99)  # of its trip, likewise
 _LEAST_PCT = 40.0
-_SMOOTH_S = 0.7
+_SMOOTH_S, _STILL_S = 0.7, 4.0
 _CRACK_PCT = 0.1  # at 0 the valve would spring shut
 
 
@@ -38,15 +38,16 @@ class HotValve:
         if limits.expander_in_max_c is not None:
             self._vapour_c = limits.expander_in_max_c - _VAPOUR_K - plant.bias("expander_in_c")
         self._room_k = _USUAL_ROOM_K
-        if self._vapour_c is not None and plant.trips.expander_in_max_c is not None:
-            self._room_k = plant.trips.expander_in_max_c - self._vapour_c
+        self._trip_c = plant.trips.expander_in_max_c or inf
+        if self._vapour_c is not None and self._trip_c < inf:
+            self._room_k = self._trip_c - self._vapour_c
         self._slowest = Lead(plant.unknown_lag_s("hot_out_c"), _SMOOTH_S)
         self._vapour = Lead(_VAPOUR_AHEAD_S, _VAPOUR_SMOOTH_S)
         self.for_return_pct = 100.0 if self._return_c is None else 0.0
         self._law, self._map = plant.tuning.hot_valve, Map(plant.tuning.map)
         self._usual_k = plant.superheat.default_k
         self._for_vapour_pct = self.most_pct = 100.0
-        self._trim = 0.0
+        self._trim, self._purging = 0.0, False
 
     @property
     def follows(self) -> bool:
@@ -78,13 +79,16 @@ class HotValve:
     ) -> None:
         spare_k = aim_c - seen.vapour_c - self._vapour.update(seen.vapour_c, seen.step_s)
         hz = image.outputs.pump_ref_hz
-        if seen.hot_in.value < aim_c or not hz:
-            self._for_vapour_pct, self._trim = (
-                _within(100.0 * (seen.hot_in.value < aim_c), 100),
-                0.0,
-            )
+        # A hot, dry evaporator boils the first feed by itself, and more heat would all go to
+        # superheat. So the feed first cools it through the bypass, as in a once-through boiler.
+        stored = seen.hot_in.value > self._trip_c and seen.superheat_k > self._usual_k
+        self._purging = stored and (self._purging or not hz)
+        if (mild := seen.hot_in.value < aim_c) or self._purging or not hz:
+            self._for_vapour_pct, self._trim = 100.0 if mild else _CRACK_PCT, 0.0
             return
         lead = min(_VAPOUR_GAIN * self._law.share_per_k * spare_k, _MOST_LEAD)
+        if image.still_s("expander_in_c") > _STILL_S:  # it may have stuck, so follow the feed alone
+            lead = min(lead, 0.0)
         fed = log(hz) - self._map.log_pump_hz(place, self._usual_k)
         # Hot metal can boil the feed by itself, and any heat then goes to superheat alone.
         cut = 1 - _into(_SHUTTING, (seen.vapour_c - aim_c) / self._room_k)

@@ -155,7 +155,7 @@ class Maintenance:
         if abs(values["expander_in_kpa"] - values["expander_out_kpa"]) > level_kpa:
             yield f"there is over {level_kpa:.0f} kPa across the expander; let the plant cool"
         if values["hot_valve_pct"] > _SHUT_PCT:
-            yield "the hot-water valve is not shut"
+            yield "the hot valve is not shut"
         if values["pump_hz"] > self._plant.ratings.pump_min_hz / 10:
             yield "the feed pump is turning"
         if not values["superheat_k"] >= trips.superheat_k:
@@ -177,7 +177,7 @@ class Maintenance:
             return
         # The reference counts as the pump: a VFD set up wrongly may run on that alone.
         if values["hot_valve_pct"] > _SHUT_PCT:
-            yield "the hot-water valve is not shut"
+            yield "the hot valve is not shut"
         if values["expander_in_c"] > cool_c:
             yield f"the evaporator is above {cool_c:.0f} °C and would flash the feed; let it cool"
         if output == "pump_ref_hz" and values["pump_hz"] > self._plant.ratings.pump_min_hz / 10:

@@ -50,6 +50,7 @@ class Regulator:
         self.in_charge: str | None = None
         self.starved = False  # the slowest pump is still too fast for the heat
         self.predicted_kw = 0.0  # the net power that the model expects of this water
+        self.heat_share, self._has_fan = 1.0, plant.machine.fan is not None
 
     @property
     def setpoint_k(self) -> float:
@@ -82,9 +83,11 @@ class Regulator:
         if seen.jumped:
             self.superheat.rebase(before, self._place)
         self.predicted_kw = self._predict_kw()
+        if self._has_fan:
+            self.heat_share = self._heat_share()
         self.hot_valve.update(image, seen, self._place)
         self.cavitation.update(image)
-        self.stall.update(seen, self.pump_hz)
+        self.stall.update(image, self.pump_hz)
 
     def idle(self, pump_hz: float) -> None:
         """The sequence has the pump."""
@@ -157,7 +160,9 @@ class Regulator:
         self._loading_s += self._seen.step_s * loading
         # A slow evaporator finishes its ramp while it runs.
         late = self._loading_s > self._plant.sequence.loading_timeout_s / 3
-        arrived = self.superheat.to_go < _LOADED or self.limiters.margin < _AT_A_LIMIT
+        # A throttled hot valve holds the superheat down while there is still heat to be taken.
+        arrived = self.superheat.to_go < _LOADED and not self.hot_valve.follows
+        arrived |= self.limiters.margin < _AT_A_LIMIT
         return "ramp" if loading and not (arrived or late) else self._selected
 
     def _is_starved(self, loading: bool) -> bool:
@@ -178,3 +183,13 @@ class Regulator:
         kw_k = self._media.hot.kw_k(exp(seen.hot_flow.value), seen.hot_in.value)
         allowed_kw = kw_k * (seen.hot_in.value - self.limiters.return_aim_c)
         return min(predicted_kw, allowed_kw * self._plant.tuning.map.least_efficiency)
+
+    def _heat_share(self) -> float:
+        """What the supply could give, over what the design's could. A power limit changes neither."""
+        design, default_k = self._plant.design, self._plant.superheat.default_k
+        rated = self._map.place(
+            [design.hot_in_c, log(design.hot_flow_lpm), *self._seen.conditions[2:]]
+        )
+        speed = self._map.log_pump_hz
+        less = min(speed(self._place, default_k) - speed(rated, default_k), 0.0)
+        return exp(less / self._plant.tuning.pump_exponent)

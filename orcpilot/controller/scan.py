@@ -222,16 +222,19 @@ class Controller:
                 )
         elif state is State.WARMING_UP:
             regulator.idle(ratings.pump_min_hz)
-        elif state is State.RUNNING_UP and self.speed:
-            driving = True
         elif state is State.RUNNING_UP:
-            driving, braking = self.governor.valves(image)
-            more = self.governor.wants_flow(image, image.now_s - sequence.since_s)
+            if self.speed:
+                driving, more = True, image.values["gross_kw"] < 0 and image.slack
+            else:
+                driving, braking = self.governor.valves(image)
+                more = self.governor.wants_flow(image, image.now_s - sequence.since_s)
             raised_hz = regulator.pump_hz + more * tuning.loading_hz_s / 2 * image.step_s
             regulator.idle(min(raised_hz, ratings.pump_max_hz))
         elif state is State.UNLOADING:
             lowered_hz = regulator.pump_hz - tuning.unloading_hz_s * image.step_s
-            lowered_hz = max(lowered_hz, regulator.stall.least_hz)
+            # A wrong pressure would keep the stall guard from ever letting the pump down.
+            if image.now_s - sequence.since_s < sequence.step.timeout_s / 2:
+                lowered_hz = max(lowered_hz, regulator.stall.least_hz)
             regulator.idle(lowered_hz if lowered_hz >= ratings.pump_min_hz else 0.0)
         elif state is not State.SYNCHRONISING:
             regulator.idle(0.0)

@@ -21,6 +21,7 @@ class TemperatureCheck:
     METAL_S = 60.0  # hot metal keeps the vapour warm for a while after the supply falls
     SLOWEST_S = 15.0  # the supply's thermowell may be this slow, and the vapour's quick
     JUMP_K = 2.5
+    FURTHEST_K = 40.0  # that a flowing vapour gets ahead of its reading, however hot the supply
 
     def __init__(self, plant: Plant) -> None:
         self._lag_s = plant.machine.sensors.temperature_lag_s / 2  # it may be quicker than stated
@@ -41,7 +42,7 @@ class TemperatureCheck:
             self._jumped_k = 0.0
             return 0.0
         reach_c = min(self._hottest_c + self._agree_k, self._most_c)
-        rise_k, room_k = vapour_c - last_c, max(reach_c - last_c, 0.0)
+        rise_k, room_k = vapour_c - last_c, min(max(reach_c - last_c, 0.0), self.FURTHEST_K)
         if rise_k > room_k * step_s / (self._lag_s + step_s) + self.JUMP_K or rise_k < -self.JUMP_K:
             self._jumped_k = max(self._jumped_k + rise_k, 0.0)
         return max(self._jumped_k / self.JUMP_K, (vapour_c - self._hottest_c) / self._agree_k)
@@ -117,3 +118,19 @@ class SlipCheck:
             self._then_kw = gross_kw
         change_kw = abs(gross_kw - self._then_kw)
         return change_kw > self._least_kw and change_kw * self._rpm_per_kw > self.STEPS * step_rpm
+
+
+class PressureCheck:
+    """The evaporator's pressure follows the feed, so a reading that does not has stuck."""
+
+    SHARE = 0.2  # of the rating, and of the pump's speed: either may move for another reason
+
+    def __init__(self, plant: Plant) -> None:
+        self._least_kw = self.SHARE * plant.ratings.gross_kw
+        self._then_kw = self._then_hz = nan
+
+    def fails(self, gross_kw: float, pump_hz: float, still: bool) -> bool:
+        if not still or isnan(self._then_kw):
+            self._then_kw, self._then_hz = gross_kw, pump_hz
+        fed = abs(pump_hz - self._then_hz) > self.SHARE * self._then_hz
+        return fed and abs(gross_kw - self._then_kw) > self._least_kw

@@ -8,7 +8,7 @@
 
 from math import inf
 
-from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, TemperatureCheck
+from orcpilot.diagnosis.cross_checks import PowerCheck, PressureCheck, SlipCheck, TemperatureCheck
 from orcpilot.diagnosis.flooding import FeedFlow, FloodCheck
 from orcpilot.diagnosis.frozen import Jitter
 from orcpilot.diagnosis.stuck import StuckTransmitter
@@ -26,6 +26,7 @@ _ORDINARY_REPEATS, _ORDINARY_SAMPLE_S = 36, 0.5
 _MARGIN_K = 6.0  # of superheat, for each unit of severity
 _MOST_KEPT_K, _FORGETTING_K_S = 10.0, 0.005
 _CONTRADICTION = 2.0
+_PRESSURE = "expander_in_kpa"
 _HOT = "expander_in_c reads higher than hot_in_c allows"
 _STUCK = "expander_in_c does not follow the feed pump and the hot supply"
 _FLOOD = "expander_in_kpa falls behind the feed pump, so expander_in_c may read too high"
@@ -46,7 +47,7 @@ class Diagnosis:
         self._jitter = {name: Jitter(rests_at_zero=not name.endswith("_c")) for name in watched}
         self._repeat_s = {name: longest_repeat_s(plant, name) for name in watched}
         self._feed, self._slips = FeedFlow(plant), plant.machine.inverter is None
-        self._needed = needed_signals(plant)
+        self._needed, self._pressure = needed_signals(plant), PressureCheck(plant)
         # For each doubt, the longest repeat of the readings that it names.
         self._patience_s = {
             doubt: max(self._repeat_s[name] for name in watched if name in doubt.split())
@@ -117,12 +118,19 @@ class Diagnosis:
         }
 
     def _frozen(self, image: ProcessImage) -> tuple[str, ...]:
+        """The readings that stand still, though they used to jitter or the load has moved."""
+        loaded, gross_kw = image.state in GENERATING, image.values["gross_kw"]
+        still = {name: image.still_s(name) > 2 * PERIOD_S for name in (SPEED, _PRESSURE)}
+        slips = self._slip.fails(gross_kw, still[SPEED], self._jitter[SPEED].least_move)
+        hz = image.outputs.pump_ref_hz
+        should_move = {
+            SPEED: slips and loaded and self._slips,
+            _PRESSURE: self._pressure.fails(gross_kw, hz, still[_PRESSURE] and loaded),
+        }
         frozen = []
         for name, jitter in self._jitter.items():
             jitter.add(image.sample(name))
-            if jitter.lively and image.still_s(name) > self._repeat_s[name]:
+            overdue = image.still_s(name) > self._repeat_s[name]
+            if overdue and (jitter.lively or should_move.get(name)):
                 frozen.append(name)
-        still_s, step_rpm = image.still_s(SPEED), self._jitter[SPEED].least_move
-        slips = self._slip.fails(image.values["gross_kw"], still_s > 2 * PERIOD_S, step_rpm)
-        loaded = self._slips and image.state in GENERATING and still_s > self._repeat_s[SPEED]
-        return (*frozen, SPEED) if slips and loaded and SPEED not in frozen else tuple(frozen)
+        return tuple(frozen)

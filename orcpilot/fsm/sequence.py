@@ -13,6 +13,7 @@ from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.trip_rows import least_lift_kpa
 
 _HEAT_BEFORE_PUMP_PCT = 50.0  # of the hot valve's travel, so that the feed does not flood
+_SHUT_PCT = 1.0
 _VALVE_OPEN_PCT = 90.0  # a sound feedback may end well short of 100 %
 _BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to drain in time
@@ -191,6 +192,7 @@ class Sequence:
                 heated &= (
                     not values["hot_valve_pct"] < _HEAT_BEFORE_PUMP_PCT or cooled_k > self._error_k
                 )
+                heated &= image.outputs.hot_valve_ref_pct > _SHUT_PCT
                 # An inverter would run the expander up even if the pump gave nothing.
                 fed = values["expander_in_kpa"] - values["expander_out_kpa"] > self._least_lift_kpa
                 superheat_k = values["superheat_k"] - image.vapour_fall_k

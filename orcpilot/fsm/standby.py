@@ -44,7 +44,9 @@ class Standby:
         made_kw = values["gross_kw"] if isnan(values["net_kw"]) else values["net_kw"]
         collapsed = starved or values["hot_in_c"] < limits.hot_in_min_c - _SUPPLY_TOLERANCE_K
         # On a warm condenser there may be too little pressure to drive the expander at all.
-        collapsed |= image.slack and values["gross_kw"] < -self._reverse_kw
+        # An inverter's run-up draws power too, and that is no lack of heat.
+        motoring = values["gross_kw"] < -self._reverse_kw and image.state in GENERATING
+        collapsed |= image.slack and motoring
         collapsed |= image.condenser_soon_kpa > self._choked_kpa
         weak = full and made_kw < limits.min_net_kw
         self._collapsed_s = self._collapsed_s + image.period_s if collapsed else 0.0
@@ -53,7 +55,9 @@ class Standby:
         damp = image.supply_lead_k < FALLING_K and image.prompt_superheat_k < self._wet_k
         self._connected_s = self._connected_s + image.period_s if image.state in GENERATING else 0.0
         gone = image.heat_has_gone and self._connected_s > _RUN_UP_S
-        sudden = image.outputs.open_inlet and (damp or gone or image.suction_flashes)
+        # Behind an inlet that has not opened, a stalled pump looks the same, and that is a trip.
+        flowing = image.outputs.open_inlet and not image.inlet_is_shut
+        sudden = flowing and (damp or gone or image.suction_flashes)
         lasting = self._collapsed_s >= _COLLAPSE_S or self._weak_s >= self._sequence.standby_after_s
         if not (sudden or lasting):
             return False

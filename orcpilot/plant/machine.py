@@ -86,11 +86,11 @@ class Valves(Section):
         "energised."
     )
     hot_stroke_s: PositiveFloat = Field(
-        description="The time that the hot-water valve's actuator takes for a full stroke. The "
+        description="The time that the hot valve's actuator takes for a full stroke. The "
         "`hot_valve_stuck` alarm waits 1.5 times as long."
     )
     hot_spring_s: PositiveFloat = Field(
-        description="The time in which the hot-water valve's spring closes it from fully open."
+        description="The time in which the hot valve's spring closes it from fully open."
     )
 
 
@@ -236,7 +236,7 @@ class Machine(Section):
         description="The feed pump and its VFD."
     )
     valves: Valves = Field(
-        description="The expander's inlet and bypass valves, and the three-way hot-water valve."
+        description="The expander's inlet and bypass valves, and the three-way hot valve."
     )
     piping: Piping = Field(
         description="The charge of working fluid, and the volumes outside the exchangers."

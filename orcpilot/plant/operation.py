@@ -82,7 +82,7 @@ class Limits(Section):
     expander_in_max_c: float | None = Field(
         default=None,
         description="The vapour temperature that the plant stays below by throttling the "
-        "hot-water valve. Without it, a plant under a power limit lets its vapour come close to "
+        "hot valve. Without it, a plant under a power limit lets its vapour come close to "
         "the supply's temperature.",
     )
     hot_out_min_c: float | None = Field(
@@ -218,7 +218,7 @@ class Sequence(Section):
         description="The longest wait for cooling flow after the cooling has been started."
     )
     warm_up_timeout_s: PositiveFloat = Field(
-        description="The longest wait for dry vapour. Allow for the hot-water valve's stroke and "
+        description="The longest wait for dry vapour. Allow for the hot valve's stroke and "
         "for heating a cold evaporator."
     )
     run_up_timeout_s: PositiveFloat = Field(

@@ -23,7 +23,7 @@ class ThermalOil(_Steady):
 class ExhaustGas(_Steady):
     kind: Literal["exhaust-gas"] = Field(
         description="This selects exhaust or flue gas, with a bypass damper in place of the "
-        "hot-water valve. `hot_flow_lpm` is in normal litres, at 0 °C and 101.3 kPa, and "
+        "hot valve. `hot_flow_lpm` is in normal litres, at 0 °C and 101.3 kPa, and "
         "`hot_out_c` is the stack's temperature. It needs `limits.hot_out_min_c`, "
         "`limits.expander_in_max_c` and `trips.expander_in_max_c`."
     )

@@ -118,8 +118,8 @@ def _equipment(plant: Plant) -> tuple[Protection, ...]:
         Protection("hot_valve_stuck", ALWAYS,
             lambda i: abs(i.values["hot_valve_pct"] - i.outputs.hot_valve_ref_pct) > 15,
             1.5 * plant.machine.valves.hot_stroke_s,
-            "The hot-water valve is not where it was sent",
-            "Check its actuator and linkage. If it is open at rest, shut the hot water by hand.",
+            "The hot valve is not where it was sent",
+            "Check its actuator and linkage. If it is open at rest, shut off the heat by hand.",
             "alarm", priority="medium"),
         Protection("fan_no_flow", OPERATING,
             lambda i: i.values["cold_flow_lpm"]

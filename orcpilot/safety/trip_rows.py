@@ -147,7 +147,7 @@ def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
         Protection("high_pressure", ALWAYS,
             lambda i: i.values["expander_in_kpa"] > trips.expander_in_kpa, 0,
             f"The evaporator is above {trips.expander_in_kpa:g} kPa",
-            "Check that the bypass valve opens and the hot-water valve closes."),
+            "Check that the bypass valve opens and the hot valve closes."),
         Protection("high_condenser_pressure", OPERATING,
             lambda i: i.values["expander_out_kpa"] > trips.expander_out_kpa, 0.3,
             f"The condenser is above {trips.expander_out_kpa:g} kPa",
@@ -162,7 +162,7 @@ def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
             lambda i: not i.outputs.cooling_run and i.values["bypass_valve_open"] == 1
             and abs(_across_kpa(i)) > level_kpa, 120,
             f"At rest the two pressure transmitters differ by more than {level_kpa:.0f} kPa",
-            "Check both against a gauge, and that the hot-water valve shuts.", awaited=True),
+            "Check both against a gauge, and that the hot valve shuts.", awaited=True),
     )
 
 
@@ -183,7 +183,8 @@ def _feed_and_power(plant: Plant) -> tuple[Protection, ...]:
         Protection("pump_no_flow", OPERATING,
             lambda i: (i.feed.power_share < 0.3 and i.outputs.open_inlet)
             or (i.feed.running_s > starting_s + min(i.still_s("expander_in_kpa"), _LONGEST_HOLD_S)
-                and _across_kpa(i) + error_kpa < least_lift_kpa(plant, i.feed.hz)), 0.4,
+                and _across_kpa(i) < max(least_lift_kpa(plant, i.feed.hz) - error_kpa, error_kpa)),
+            0.4,
             "The feed pump runs but delivers too little",
             "Check the liquid level, the pump's strainer, valves and coupling, and for vapour "
             "in its suction line."),
@@ -223,7 +224,7 @@ def _water_and_vapour(plant: Plant) -> tuple[Protection, ...]:
             transient=lambda i: i.hot_flow_ahead_lpm < usual_lpm / 2),
         Protection("vapour_too_hot", OPERATING, lambda i: i.values["expander_in_c"] > vapour_c, 3,
             f"The vapour is above {vapour_c:g} °C",
-            "Check that the hot-water valve throttles, and the heat source's temperature.",
+            "Check that the hot valve throttles, and the heat source's temperature.",
             fitted=vapour_c < inf),
         Protection("source_too_hot", OPERATING,
             lambda i: _either(i, "hot_in_c", "expander_in_c") > trips.hot_in_max_c, 3,

@@ -1,4 +1,4 @@
-"""The hot-water valve's limiters, on made-up readings."""
+"""The hot valve's limiters, on made-up readings."""
 
 from math import log, nan
 from types import SimpleNamespace

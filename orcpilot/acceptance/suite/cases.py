@@ -42,6 +42,7 @@ class Cases:
         self._soon_s = 4 * sequence.valve_timeout_s
         # From the start command to the contactor, with the plant warm.
         self.start_s = 3 * valves.hot_stroke_s + sequence.dry_s + sequence.run_up_timeout_s / 2
+        self.start_s += operating.purging_s(plant)
 
     def __call__(
         self,

@@ -95,6 +95,8 @@ def _fan(plant: Plant) -> Iterator[Table]:
         return
     for air_c in (plant.trips.cold_in_min_c + 5, plant.design.cold_in_c):
         best, late = steady_at(plant, {"cold_in_c": air_c}), {"from_s": 500}
+        # Between its natural draught and its lowest speed, a fan starts and stops by turns.
+        most_pct = 1.15 * max(best.fan_pct, 1.2 * fan.fan_min_pct * (best.fan_pct == 0))
         yield {
             "title": f"Start in air at {air_c:g} °C, and run the fan near {best.fan_pct:.0f} %",
             "start": "cold",
@@ -103,12 +105,7 @@ def _fan(plant: Plant) -> Iterator[Table]:
             "event": [{"at_s": 0, "command": "start"}],
             "expect": [
                 {"state": "running", **late},
-                {
-                    "signal": "fan_pct",
-                    "min": 0.85 * best.fan_pct,
-                    "max": 1.15 * best.fan_pct,
-                    **late,
-                },
+                {"signal": "fan_pct", "min": 0.85 * best.fan_pct, "max": most_pct, **late},
                 {"signal": "net_kw", "mean_min": 0.95 * best.net_kw, **late},
                 {"signal": "subcooling_k", "min": plant.limits.subcooling_k, **late},
             ],

@@ -15,7 +15,7 @@ from orcpilot.acceptance.suite.cases import (
     Cases,
     slowest_valve,
 )
-from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin
+from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin, overheats
 from orcpilot.plant.model import Plant
 from orcpilot.safety.valve_times import allowed_s
 
@@ -180,8 +180,10 @@ def of_water(plant: Plant) -> Iterator[Table]:
     for name, row in (("hot_flow_lpm", "hot_flow_lost"), ("cold_flow_lpm", "cold_flow_lost")):
         # A full evaporator floods within a second of losing its heat, before a meter shows it.
         hot = name == "hot_flow_lpm"
+        # A meter may hold its reading for longer than a small condenser lasts.
+        rows = [row] if hot else [row, "high_condenser_pressure"]
         (table,) = cases(
-            f"{name} falls to 0", ["unloading"], ramp(5 if hot else 1, **{name: 0}), row
+            f"{name} falls to 0", ["unloading"], ramp(5 if hot else 1, **{name: 0}), rows
         )
         yield _or_stops(table) if hot else table
         yield from cases(
@@ -256,6 +258,9 @@ def of_wear(plant: Plant) -> Iterator[Table]:
     )
     for title, state, events, alarm, end_s in slowed:
         expect = [*always(plant), *([{"alarm": alarm}] if alarm else [])]
+        if alarm == "hot_valve_stuck" and overheats(plant):
+            title += " (only stopping the source keeps the idle evaporator from overheating)"
+            expect = [each for each in expect if each.get("signal") != "expander_in_c"]
         timed = [{"at_s": AT_S, **event} for event in events]
         yield {
             "title": title,
@@ -277,6 +282,8 @@ def of_wear(plant: Plant) -> Iterator[Table]:
         yield {
             "title": f"Start with {title}",
             **begin(plant, "stopped"),
+            # Such a source takes a warm, dry evaporator past its trip through any leak.
+            **({"start": "cold"} if overheats(plant) and "leaks" in title else {}),
             "duration_s": end_s,
             "event": [{"at_s": 0, **fault}, {"at_s": 30, "command": "start"}],
             "expect": [

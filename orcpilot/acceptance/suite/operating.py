@@ -18,7 +18,17 @@ FULL_SHARE, LOW_SHARE = 0.85, 0.2  # of the way from the lowest supply to the hi
 
 def start_within_s(plant: Plant) -> int:
     """From cold to running. A large evaporator takes longer to warm and to fill."""
-    return max(600, round(14 * plant.filling_s))
+    return max(600, round(14 * plant.filling_s), 1000 * overheats(plant))
+
+
+def overheats(plant: Plant) -> bool:
+    """Whether the source could take the evaporator's metal past the vapour's trip."""
+    return plant.trips.hot_in_max_c > (plant.trips.expander_in_max_c or np.inf)
+
+
+def purging_s(plant: Plant) -> float:
+    """What a warm start takes more, where the feed must first cool a dry evaporator."""
+    return overheats(plant) * plant.sequence.warm_up_timeout_s / 3
 
 
 def supply_c(plant: Plant, share: float) -> float:
@@ -161,10 +171,12 @@ def _power_limit(plant: Plant) -> Table:
         conditions["cold_in_c"] = plant.design.cold_in_c + plant.bias("cold_in_c")
     steady_kw = float(np.nan_to_num(steady_at(plant, conditions).gross_kw))
     lowered_kw = round(max(steady_kw / 2, 1.2 * plant.limits.min_net_kw), 3)
+    # Such metal gives up its heat for a minute or two, and the power swings once meanwhile.
+    settled_s = 450 if overheats(plant) else 345
     return {
         "title": f"Hold the power limit as the source rises to {hottest_c:g} °C, then a lower one",
         **begin(plant, "running"),
-        "duration_s": 400,
+        "duration_s": settled_s + 55,
         "event": [
             {"at_s": 10, "ramp": {"hot_in_c": hottest_c}, "over_s": 60},
             {"at_s": 300, "command": "set", "power_limit_kw": lowered_kw, "refused": False},
@@ -173,11 +185,12 @@ def _power_limit(plant: Plant) -> Table:
             {"state": "running"},
             {"signal": "gross_kw", "max": 1.02 * plant.ratings.gross_kw},
             {"signal": "gross_kw", "mean_min": 0.97 * steady_kw, "from_s": 240, "to_s": 300},
+            {"signal": "gross_kw", "max": 1.2 * lowered_kw, "from_s": 345},
             {
                 "signal": "gross_kw",
                 "min": 0.92 * lowered_kw,
                 "max": 1.04 * lowered_kw,
-                "from_s": 345,
+                "from_s": settled_s,
             },
         ],
     }
@@ -231,7 +244,7 @@ def _weak_cooling(plant: Plant) -> Table:
     return {
         "title": "Warn, and do not trip, as weak cooling nears the condenser's limit",
         **start,
-        "duration_s": 300,
+        "duration_s": max(300, round(8 * plant.filling_s)),
         "event": [{"at_s": 0, "ramp": weak, "over_s": over_s}],
         "expect": [{"alarm": "condenser_pressure_high"}, {"first_trip": NO_TRIP}],
     }

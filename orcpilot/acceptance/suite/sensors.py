@@ -26,6 +26,7 @@ UNSEEN = "it does not jitter, so it cannot be seen to freeze"
 _LIVELY_STEPS = 3.0  # noise this wide at the design point still jitters at half load
 # Open while the plant runs, so a plain input shows their broken wire only at the next stop.
 _SHUT_AT_REST = ("inlet_valve_closed", "bypass_valve_open", "shutoff_valve_closed")
+_SHOWN_SHARE = 1 / 6
 running = ["running"]
 
 
@@ -43,7 +44,9 @@ def _spikes(plant: Plant) -> Table:
     events: list[Table] = []
     for name, point in plant.io.input.items():
         size = 1.0 if point.is_contact else 0.1 * (point.span[1] - point.span[0])
-        for_s = max(plant.io.period_s(name), plant.control.scan_s)
+        # A contact that bounced on its way back could give a second bad sample.
+        bounce_s = plant.instrument(name).bounce_s
+        for_s = max(plant.io.period_s(name) - bounce_s, plant.control.scan_s)
         for fault in (
             sensor("offset", name, value=size),
             sensor("offset", name, value=-size),
@@ -171,11 +174,21 @@ def _wrong(plant: Plant) -> Iterator[Table]:
     resting_s = 100 + plant.sequence.cool_down_s
     # A pressure that drops at once looks like lost heat, and is then found at rest.
     either = ["sensor_mismatch", "pressures_disagree", "bad_reading"]
+    too_hot = ["sensor_mismatch", *["vapour_too_hot"] * (plant.trips.expander_in_max_c is not None)]
+    # A drift shows only in the power, so it must be worth a fair share of that.
+    shown_kpa = _SHOWN_SHARE * plant.ratings.gross_kw / plant.tuning.kw_per_inlet_kpa
     for low in (False, True):
         for title, signal, value, over_s, trips, more_s in (
-            ("reads high", "expander_in_c", span_k, 0, either[:1], 0),
+            ("reads high", "expander_in_c", span_k, 0, too_hot, 0),
             ("reads low", "expander_in_kpa", -0.1 * rated_kpa, 0, either, resting_s),
-            ("drifts low", "expander_in_kpa", -0.1 * rated_kpa, 240, either, resting_s),
+            (
+                "drifts low",
+                "expander_in_kpa",
+                -max(0.1 * rated_kpa, shown_kpa),
+                240,
+                either,
+                resting_s,
+            ),
         ):
             # At low load a small error is only doubted, so there the drift goes on until it trips.
             more = 2 if low and over_s else 1
@@ -188,14 +201,13 @@ def _wrong(plant: Plant) -> Iterator[Table]:
                 more * over_s + found_s + more_s,
                 low=low,
             )
-    loading_s = 6 * max(plant.filling_s - 20, 0)  # a large evaporator comes up to power slowly
     third = [*sensor("gain", "gross_kw", value=1 / 3), {"at_s": 1, "command": "start"}]
     for table in cases(
         "gross_kw shows a third",
         ["stopped"],
         third,
         "sensor_mismatch",
-        cases.start_s + 2 * found_s + loading_s,
+        cases.start_s + 2 * found_s + plant.sequence.loading_timeout_s / 2,
     ):
         yield table | {
             "event": table["event"][:2],
@@ -224,6 +236,8 @@ def _drifting(plant: Plant) -> Iterator[Table]:
             if each.get("signal") == "expander_in_quality"
             else each
             for each in table["expect"]
+            # With so much superheat to lose, the flood check answers before any droplet comes.
+            if not ("alarm" in each and operating.overheats(plant))
         ]
         more = {"conditions": table["conditions"] | conditions, "instruments": "ideal"}
         yield table | more | {"expect": expect}
@@ -275,16 +289,17 @@ def _misread(plant: Plant) -> Iterator[Table]:
         yield from cases("expander_in_c misreads high", ["warming_up"], hot, "vapour_too_hot")
     apart = [*sensor("offset", "expander_out_kpa", value=0.1 * rated_kpa)]
     yield from cases("expander_out_kpa misreads", ["standby"], apart, "pressures_disagree", 130)
-    for alarm, signal, value, state in (
-        ("cavitation", "pump_in_c", 20, "running"),
-        ("hot_valve_stuck", "hot_valve_pct", -40, "running"),
+    for alarm, signal, value, low in (
+        ("cavitation", "pump_in_c", 20, False),
+        ("hot_valve_stuck", "hot_valve_pct", -40, True),  # where no limiter moves the valve
     ):
-        wait_s = 2 * plant.machine.valves.hot_stroke_s
+        wait_s = max(2 * plant.machine.valves.hot_stroke_s, 60)
         yield from cases(
             f"{signal} misreads",
-            [state],
+            running,
             sensor("offset", signal, value=value),
             NO_TRIP,
             wait_s,
             alarm=alarm,
+            low=low,
         )

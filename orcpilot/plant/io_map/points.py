@@ -217,7 +217,7 @@ class Diagnostics(Section):
     ceiling_raw: list[int] = Field(
         default=[],
         description="The raw values by which an input module shows any current above 20 mA. They "
-        "count as 100 % for the hot-water valve's position, unless it jumped there.",
+        "count as 100 % for the hot valve's position, unless it jumped there.",
     )
     open_loop_raw: int | None = Field(
         default=None,

@@ -10,7 +10,7 @@ from orcpilot.thermo import grid
 from orcpilot.thermo.lookup import Isobar
 from orcpilot.thermo.media import Curve, fluid_tables, require_boiling
 
-AIR_KPA = 101.3
+AIR_KPA, _PSI_KPA = 101.3, 6.895
 PUMP_EFFICIENCY = 0.5
 SPARE_POWER = 1.02  # so that the power limiter, and not an instrument's bias, sets the output
 _MOST_OF_CRITICAL = 0.8  # which leaves room for the limiter, the trip, the chain and the relief
@@ -101,7 +101,8 @@ def design_cycle(sheet: DataSheet, given_heat_kw: float | None, notes: list[str]
         low = at(sheet.cold_in_c + _LEAST_GAP_K)
         notes.append(
             f"The sheet condenses only {stated.low.boiling_c - sheet.cold_in_c:.1f} K above its "
-            f"cooling, which no condenser can hold. It is sized for {low.kpa:.0f} kPa."
+            f"cooling, which no condenser can hold. It is sized for {low.kpa:.0f} kPa. If its "
+            f"pressures are gauge, add {AIR_KPA} kPa to both."
         )
     if high.boiling_c > hottest_c - superheat.default_k or high.kpa > most_kpa:
         high = at(min(high.boiling_c, hottest_c - superheat.default_k))
@@ -140,10 +141,9 @@ def design_cycle(sheet: DataSheet, given_heat_kw: float | None, notes: list[str]
 
 def _superheat(turbine: bool, fierce: bool) -> Superheat:
     """More than a machine that is well known would need. A turbine must never see a droplet."""
-    min_k = 5.0 + 4 * turbine + 3 * fierce
-    default_k = min_k + 6 + 8 * fierce
+    default_k = 11.0 + 4 * turbine + 11 * fierce
     return Superheat(
-        min_k=min_k,
+        min_k=7.0 + 3 * turbine + 2 * fierce,
         seek_min_k=default_k - 1,
         default_k=default_k,
         seek_max_k=default_k + 4,
@@ -165,6 +165,10 @@ def _refuse_crossings(sheet: DataSheet, boiling_c: Curve) -> None:
         cause = "Check the fluid and the cooling's temperature, and that the pressure is in kPa."
         if out_kpa < AIR_KPA / 4 and boiling_c(100 * out_kpa) < sheet.hot_in_c:
             cause = "The pressures are probably in bar: multiply both by 100."
+        elif in_kpa and _usual_lift(
+            sheet, boiling_c(_PSI_KPA * in_kpa), boiling_c(_PSI_KPA * out_kpa)
+        ):
+            cause = f"The pressures are probably in psi: multiply both by {_PSI_KPA}."
         elif boiling_c(out_kpa + AIR_KPA) > sheet.cold_in_c:
             cause = (
                 f"The pressures are probably gauge, and not absolute: add {AIR_KPA} kPa to both."
@@ -172,6 +176,16 @@ def _refuse_crossings(sheet: DataSheet, boiling_c: Curve) -> None:
         raise InputError(
             f"expander_out_kpa: at {out_kpa:g} kPa {fluid} condenses at {condensing_c:.1f} °C, "
             f"which {sheet.cold_medium} at {sheet.cold_in_c:g} °C cannot do. {cause}"
+        )
+    if out_kpa and boiling_c(out_kpa) > sheet.hot_in_c - _LEAST_LIFT_K:
+        raise InputError(
+            f"expander_out_kpa: at {out_kpa:g} kPa {fluid} condenses at {boiling_c(out_kpa):.0f} °C, "
+            f"which leaves a supply at {sheet.hot_in_c:g} °C no power to make. Check its unit."
+        )
+    if sheet.expander_in_c and sheet.expander_in_c < sheet.cold_in_c + _LEAST_GAP_K + _LEAST_LIFT_K:
+        raise InputError(
+            f"expander_in_c: vapour at {sheet.expander_in_c:g} °C makes no power on cooling at "
+            f"{sheet.cold_in_c:g} °C. Give the temperature before the expander, in °C."
         )
     if in_kpa:
         require_boiling(fluid, "expander_in_kpa", in_kpa)
@@ -181,6 +195,10 @@ def _refuse_crossings(sheet: DataSheet, boiling_c: Curve) -> None:
                 f"which a supply at {sheet.hot_in_c:g} °C cannot do. Check the fluid, and that "
                 "the pressure is the expander's and not the pump's."
             )
+
+
+def _usual_lift(sheet: DataSheet, boiling_c: float, condensing_c: float) -> bool:
+    return sheet.cold_in_c < condensing_c < boiling_c < sheet.hot_in_c
 
 
 def _note_vapour(sheet: DataSheet, stated: States, notes: list[str]) -> None:
@@ -207,6 +225,11 @@ def _efficiency(sheet: DataSheet, stated: States, heat_kw: float | None, notes: 
             f"gross_kw: {flow_kg_s:g} kg/s between these pressures could give at most "
             f"{sheet.gross_kw / implied:.3g} kW, in a perfect expander. Check that gross_kw is the "
             "power measured at that flow, and not the nameplate's."
+        )
+    if implied < _LEAST_EFFICIENCY / 4 and sheet.flow_kg_s:
+        raise InputError(
+            f"flow_kg_s: {flow_kg_s:g} kg/s is {usual / implied:.0f} times what {sheet.gross_kw:g} "
+            "kW needs. Give it in kg/s, and not by the minute or in litres."
         )
     believed = min(max(implied, _LEAST_EFFICIENCY), most)
     if believed != implied:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 import tomlkit
+from pydantic import BaseModel
 
 from orcpilot.study.parameters import nested
 
@@ -57,6 +58,10 @@ class Draft:
                 yield "\n".join([f"\n[{table}]"] * bool(table) + tables[table]) + "\n"
 
         return _HEADER + "".join(parts())
+
+
+def basis_of(sheet: BaseModel, key: str) -> Basis:
+    return "given" if key in sheet.model_fields_set else "assumed"
 
 
 def rounded(value: float, digits: int = 4) -> float:

@@ -6,7 +6,7 @@ from orcpilot.plant.datasheet import DataSheet
 from orcpilot.plant.expanders import BEST_SPEED_RATIO
 from orcpilot.plant.pumps import GRAVITY_M_S2
 from orcpilot.study.sizing.cycle import PUMP_EFFICIENCY, Cycle
-from orcpilot.study.sizing.draft import Basis, Draft
+from orcpilot.study.sizing.draft import Draft, basis_of
 
 MAX_HZ = 60.0
 RISE_PCT_S = 50.0  # of the unloaded rotor
@@ -33,7 +33,7 @@ def put_machines(draft: Draft, sheet: DataSheet, cycle: Cycle) -> None:
 
     table = "machine.expander"
     if not sheet.has_turbine:
-        draft.put("given", table, f"a {kind}", kind="volumetric")
+        draft.put(basis_of(sheet, "expander"), table, f"a {kind}", kind="volumetric")
         ratio = min(max(0.7 * exhaust_m3_kg / m3_kg, 1.2), _MOST_VOLUME_RATIO[kind])
         draft.put("derived", table, "for the flow", displacement_l=6e4 * m3_s / generator_rpm)
         draft.put(
@@ -71,9 +71,9 @@ def put_machines(draft: Draft, sheet: DataSheet, cycle: Cycle) -> None:
 def _put_generator(draft: Draft, sheet: DataSheet, rpm: float) -> tuple[float, float]:
     """Gives its speed and its rated torque."""
     table, efficiency = "machine.generator", 0.95 if sheet.gross_kw > 100 else 0.92
-    draft.put("given", table, kind=sheet.generator)
+    draft.put(basis_of(sheet, "generator"), table, kind=sheet.generator)
     if sheet.generator == "inverter":
-        basis: Basis = "given" if sheet.speed_rpm else "assumed"
+        basis = basis_of(sheet, "speed_rpm")
         draft.put(basis, "ratings", "the highest working speed", synchronous_rpm=float(rpm))
         draft.put("assumed", table, min_speed_pct=40.0, ramp_pct_s=10.0)
     else:
@@ -96,7 +96,7 @@ def _put_pump(draft: Draft, sheet: DataSheet, cycle: Cycle) -> None:
         1e3 * cycle.flow_kg_s * states.liquid_m3_kg,
         states.high.kpa - states.low.kpa,
     )
-    draft.put("given", table, kind=sheet.pump)
+    draft.put(basis_of(sheet, "pump"), table, kind=sheet.pump)
     if sheet.pump == "centrifugal":
         speed, head_m = (
             _CENTRIFUGAL_HZ / MAX_HZ,

@@ -24,17 +24,23 @@ _PRESSURE_STEP, _HIGHEST_OF_CRITICAL = 1.14, 0.96
 _HOTTEST_C = {"thermal-oil": 350.0, "exhaust-gas": 810.0}
 _COLDEST_C = {"water": 1.0, "glycol": -10.0, "air": -25.0}
 _VAPOUR_LIMIT_K, _VAPOUR_TRIP_K = 15.0, 70.0  # above the design point
-_INERT = re.compile(r"(?i)R(?!290|600|601|1270|152|32$|1234|717|E170)C?\d|SES|Novec|HFE|Water")
+# Class 1 of ASHRAE 34, and the heat-transfer liquids that their makers sell as non-flammable.
+_INERT = re.compile(
+    r"(?i)R(11|12|13|14|22|23|113|114|115|116|123|124|125|134a|218|227ea|236ea|236fa|245fa|C318"
+    r"|404A|407C|410A|507A|1224ydz|1233zd\(?E\)?|1336mzz\(?[EZ]\)?)|SES36|Novec649|Water"
+)
 
 
 def is_flammable(fluid: str) -> bool:
     """Only the fluorinated fluids that are known not to burn are taken not to."""
-    return not _INERT.match(fluid)
+    return not _INERT.fullmatch(fluid)
 
 
 def stable_to_c(fluid: str) -> float:
     """Cautious figures for long service: olefins, other fluorinated fluids, and the rest."""
-    return 175.0 if re.match(r"(?i)R1\d{3}", fluid) else 250.0 if is_flammable(fluid) else 200.0
+    if re.match(r"(?i)R1\d{3}", fluid):
+        return 175.0
+    return 200.0 if re.match(r"(?i)R[CE]?\d", fluid) or not is_flammable(fluid) else 250.0
 
 
 def put_settings(draft: Draft, sheet: DataSheet, cycle: Cycle, hot: Flow, notes: list[str]) -> None:
@@ -43,7 +49,7 @@ def put_settings(draft: Draft, sheet: DataSheet, cycle: Cycle, hot: Flow, notes:
     draft.put("assumed", "superheat", **cycle.superheat.model_dump())
     draft.put("assumed", "trips", speed_connected_pct=105.0, speed_run_up_pct=110.0)
     draft.put("derived", "trips", gross_kw=1.1 * sheet.gross_kw, reverse_kw=0.08 * sheet.gross_kw)
-    draft.put("assumed", "trips", superheat_k=cycle.superheat.min_k - 3 - 3 * cycle.fierce)
+    draft.put("assumed", "trips", superheat_k=6.0 if sheet.has_turbine else 2.0)
     _put_temperatures(draft, sheet, cycle, hot, notes)
     _put_pressures(draft, sheet, cycle, boiling_kpa)
     _put_low_load(draft, sheet, cycle)
@@ -130,15 +136,16 @@ def _put_low_load(draft: Draft, sheet: DataSheet, cycle: Cycle) -> None:
 def _put_timers(draft: Draft, cycle: Cycle) -> None:
     model = model_of(draft)
     filling_s = model.plant.filling_s
+    follows = "limits.expander_in_max_c" in draft.entries  # the heat, which slows the loading
     draft.put(
-        "assumed", "sequence", sync_window_pct=2.0, dry_k=cycle.superheat.min_k + 3, dry_s=15.0
+        "assumed", "sequence", sync_window_pct=2.0, dry_k=cycle.superheat.min_k + 2, dry_s=15.0
     )
     draft.put(
         "derived",
         "sequence",
         "with the evaporator's filling time",
         warm_up_timeout_s=float(round(max(420, 12 * filling_s), -1)),
-        loading_timeout_s=float(round(max(300, 9 * filling_s), -1)),
+        loading_timeout_s=float(round(max(900 if follows else 300, 9 * filling_s), -1)),
         unloading_timeout_s=float(round(max(60, 3 * filling_s), -1)),
     )
     cool_down_s = float(10 * ceil(max(30, 1.1 * coasting_s(model)) / 10))

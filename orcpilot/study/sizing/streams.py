@@ -53,7 +53,7 @@ def stated_heats_kw(sheet: DataSheet) -> dict[str, float]:
 def hot_flow(sheet: DataSheet, cycle: Cycle, notes: list[str]) -> Flow:
     for what, kw in stated_heats_kw(sheet).items():
         if abs(off := kw / cycle.sheet_heat_kw - 1) > _AGREED:
-            hint = " If it has a regenerator, add regenerator = true." * (
+            hint = " If it has a regenerator, add regenerator = true." * bool(
                 off < 0 and not sheet.regenerator
             )
             notes.append(
