@@ -47,7 +47,7 @@ def rows() -> list[Protection]:
     A row's figures are the default plant's, or else those of the first plant that has it.
     """
     fitted = load_plant(_EXAMPLES / "own-protections.toml").model_copy(update={"protection": []})
-    others = [*map(load_plant, bundled_plants()), load_plant(_EXAMPLES / "plants/oil-turbine.toml")]
+    others = [*map(load_plant, bundled_plants())]
     tables = [*map(protections, (load_plant(), *others, fitted))]
     found = {row.name: row for each in reversed(tables) for row in each}
     common = set(found).intersection(*({row.name for row in each} for each in tables))

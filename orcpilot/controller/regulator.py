@@ -185,7 +185,7 @@ class Regulator:
         return min(predicted_kw, allowed_kw * self._plant.tuning.map.least_efficiency)
 
     def _heat_share(self) -> float:
-        """What the supply could give, over what the design's could. A power limit changes neither."""
+        """What the supply could give, over what the design's could, whatever the power limit."""
         design, default_k = self._plant.design, self._plant.superheat.default_k
         rated = self._map.place(
             [design.hot_in_c, log(design.hot_flow_lpm), *self._seen.conditions[2:]]

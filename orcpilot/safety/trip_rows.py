@@ -142,7 +142,7 @@ def _rotor(plant: Plant) -> tuple[Protection, ...]:
 
 def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
     trips, needed = plant.trips, needed_signals(plant)
-    level_kpa = max(0.03 * trips.expander_in_kpa, 1.5 * _pressure_error_kpa(plant))
+    level_kpa = max(0.03 * trips.expander_in_kpa, 1.5 * pressure_error_kpa(plant))
     return (
         Protection("high_pressure", ALWAYS,
             lambda i: i.values["expander_in_kpa"] > trips.expander_in_kpa, 0,
@@ -168,7 +168,7 @@ def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
 
 def _feed_and_power(plant: Plant) -> tuple[Protection, ...]:
     trips, ratings, pump = plant.trips, plant.ratings, plant.machine.pump
-    error_kpa = _pressure_error_kpa(plant)
+    error_kpa = pressure_error_kpa(plant)
     # For the pump to come up to speed, and for its feed to reach the hot plates and boil.
     starting_s = ratings.pump_min_hz / pump.ramp_hz_s + pump.lag_s + 10
     return (
@@ -309,7 +309,7 @@ def _across_kpa(image: ProcessImage) -> float:
     return image.values["expander_in_kpa"] - image.values["expander_out_kpa"]
 
 
-def _pressure_error_kpa(plant: Plant) -> float:
+def pressure_error_kpa(plant: Plant) -> float:
     return plant.tolerance("expander_in_kpa") + plant.tolerance("expander_out_kpa")
 
 

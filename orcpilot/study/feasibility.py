@@ -6,7 +6,7 @@ from math import inf, pi
 import numpy as np
 
 from orcpilot.safety.process_image import AT_REST_PCT
-from orcpilot.safety.trip_rows import least_lift_kpa
+from orcpilot.safety.trip_rows import least_lift_kpa, pressure_error_kpa
 from orcpilot.thermo.cycle import BOUNDS, Point
 from orcpilot.thermo.lookup import coasting_nm, warm_up_kg_s
 from orcpilot.thermo.media import media_for
@@ -85,7 +85,7 @@ def _start(model: SteadyModel, point: Mapping[str, float]) -> Iterator[str]:
         fed_kg_s, passed_kg_s = warm_up_kg_s(model.boxed, kpa, low_kpa, hz, bypass_m2)
         return fed_kg_s - passed_kg_s
 
-    if spare_kg_s(low_kpa + least_lift_kpa(plant, hz)) < 0:
+    if spare_kg_s(low_kpa + max(least_lift_kpa(plant, hz), 2 * pressure_error_kpa(plant))) < 0:
         yield (
             f"At ratings.pump_min_hz ({hz:g}) the feed pump makes so little pressure against the "
             "open bypass that each start would trip on pump_no_flow. Raise it, or reduce "

@@ -14,7 +14,7 @@ _COSTS = {
     "condenser's pressure falls.",
     "pump_kw": "A dry pump is found only by the pressure that it loses, some seconds later. The "
     "net power and energy use an estimate, and there is no cavitation limiter.",
-    "pump_hz": "At low load, a grid loss is found only by the speed, or by a cooling flow that is measured.",
+    "pump_hz": "At low load, a grid loss is found only by the speed or a cooling flow meter.",
     "hot_valve_pct": "A stuck hot valve raises no alarm, and the warm-up goes by its stroke time.",
     "inlet_valve_open": f"A valve that stays shut ends in another trip. {_NO_TIMING}",
     "inlet_valve_closed": "A valve that sticks open is found only when it turns the rotor in a "

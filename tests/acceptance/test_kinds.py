@@ -7,8 +7,9 @@ import pytest
 from orcpilot.acceptance.advice import keys_to_check
 from orcpilot.acceptance.runners.virtual import run_trial
 from orcpilot.acceptance.suite import built_in
+from orcpilot.plant.files import load_plant
 from orcpilot.study.parameters import changed
-from tests.rigs.kinds import bare, example, variant
+from tests.rigs.kinds import bare, variant
 
 CASES = {
     "oil-turbine": ("Inverter fault, in loading", "Grid loss, in loading", "Warn of glycol"),
@@ -23,7 +24,7 @@ def trial(plant, title):
 
 @pytest.mark.parametrize("name", CASES)
 def test_it_starts_and_meets_a_fault_safely(name):
-    trials = built_in(bare() if name == "bare" else example(name))
+    trials = built_in(bare() if name == "bare" else load_plant(name))
     chosen = [each for each in trials if each.scenario.title.startswith(CASES[name])]
     assert len(chosen) == len(CASES[name])
     assert [run_trial(each).failures for each in chosen] == [()] * len(chosen)

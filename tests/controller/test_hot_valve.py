@@ -13,16 +13,17 @@ PLACE = Map(PLANT.tuning.map).place([104.0, log(757), 15.0, log(757)])
 LIMITED = altered("limits", expander_in_max_c=100)
 
 
-def opening_after(valve, image, temperatures_c, gross_kw=40.0, hot_in_c=104.0):
-    seen = SimpleNamespace(hot_out_c=90.0, gross_kw=gross_kw, step_s=1.0)
+def opening_after(valve, image, temperatures_c, gross_kw=40.0, hot_in_c=104.0, superheat_k=5.0):
+    seen = SimpleNamespace(hot_out_c=90.0, gross_kw=gross_kw, step_s=1.0, superheat_k=superheat_k)
     seen.hot_in = SimpleNamespace(value=hot_in_c)
     for seen.vapour_c in temperatures_c:
         valve.update(image, seen, PLACE)
     return valve.most_pct
 
 
-def fed(hz):
+def fed(hz, still_s=0.0):
     image = known()
+    image.still_s = lambda _: still_s
     image.outputs = ON._replace(pump_ref_hz=hz)
     return image
 
@@ -40,6 +41,21 @@ def test_a_supply_above_the_vapours_limit_follows_the_feed():
     at_0, at_20, at_40 = (opening_after(HotValve(LIMITED), fed(hz), [96] * 5) for hz in (0, 20, 40))
     assert at_0 < 1 < at_20 < at_40 / 2
     assert opening_after(HotValve(LIMITED), fed(0), [90], hot_in_c=90) == 100
+
+
+def test_the_first_feed_cools_a_hot_dry_evaporator_before_a_fierce_source_is_let_in():
+    trips = LIMITED.trips.model_copy(update={"expander_in_max_c": 130})
+    for hot_in_c, purges in ((129, False), (131, True)):
+        valve, hot = HotValve(LIMITED.model_copy(update={"trips": trips})), {"hot_in_c": hot_in_c}
+        opening_after(valve, fed(0), [90], superheat_k=60, **hot)
+        assert (opening_after(valve, fed(30), [90] * 9, superheat_k=60, **hot) < 1) == purges
+        assert opening_after(valve, fed(30), [90], superheat_k=2, **hot) > 10
+        assert opening_after(valve, fed(30), [90], superheat_k=60, **hot) > 10
+
+
+def test_a_vapour_reading_that_stands_still_asks_for_no_more_heat():
+    moving, still = (opening_after(HotValve(LIMITED), fed(20, s), [80] * 200) for s in (0, 5))
+    assert still == opening_after(HotValve(LIMITED), fed(20, 5), [80]) < moving / 2
 
 
 def test_with_no_limit_it_stays_open():

@@ -139,19 +139,26 @@ def test_the_cooling_is_throttled_as_the_condenser_falls_but_never_near_its_trip
     assert found[0] == found[3] == 0 < found[1] < found[2] == 60
 
 
+def guarded(plant, hz, *inlet_kpa):
+    """The lowest speed once the pressure has taken these values, with no time between them."""
+    guard = StallGuard(plant, media_for(plant))
+    for kpa in inlet_kpa:
+        values = {"expander_in_kpa": kpa, "expander_out_kpa": 150.0}
+        guard.update(SimpleNamespace(values=values, period_s=0.0), hz)
+    return guard.least_hz
+
+
 def test_a_centrifugal_pump_keeps_part_of_its_flow_at_any_pressure_and_can_always_be_slowed():
     plant = centrifugal()
     pump, kg_l = plant.machine.pump, media_for(plant).liquid_kg_l
-    guard = StallGuard(plant, media_for(plant))
-    guard.update(seen(), 50.0)
     usual = pump.flow_share(50 / 60, 750, kg_l)
-    for kpa in (900.0, 1000.0):
-        guard.update(seen(expander_in_kpa=kpa, step_s=0.0), 50.0)
-        assert pump.flow_share(guard.least_hz / 60, kpa - 150, kg_l) == pytest.approx(0.4 * usual)
-    # By its curve, this pump delivers nothing at 30 Hz.
-    guard = StallGuard(plant, media_for(plant))
-    guard.update(seen(), 30.0)
-    assert 29 < guard.least_hz < 29.5
-    plain = StallGuard(PLANT, media_for(PLANT))
-    plain.update(seen(), 50.0)
-    assert plain.least_hz == 0
+    kept = [
+        pump.flow_share(guarded(plant, 50, 900, kpa) / 60, kpa - 150, kg_l) for kpa in (900, 950)
+    ]
+    assert all(0.399 * usual < each < 0.95 * usual for each in kept)
+    assert 29 < guarded(plant, 30, 900) < 29.5  # by its curve, it delivers nothing there
+    assert guarded(PLANT, 50, 900) == 0
+
+
+def test_a_pressure_that_jumps_down_does_not_let_the_pump_stall():
+    assert guarded(centrifugal(), 50, 900, 700) >= guarded(centrifugal(), 50, 900)

@@ -121,6 +121,20 @@ def test_a_speed_with_no_jitter_is_frozen_only_if_it_ignores_the_load():
         assert rig.run(25, speed_rpm=1827, gross_kw=gross_kw).frozen == frozen
 
 
+@pytest.mark.parametrize(
+    ("hz", "gross_kw", "frozen"), [(30, 30, True), (44, 30, False), (30, 48, False)]
+)
+def test_a_pressure_with_no_jitter_is_frozen_only_if_it_ignores_the_feed_and_the_load(
+    hz, gross_kw, frozen
+):
+    rig = Rig(State.LOADING)
+    rig.image.outputs = ON._replace(pump_ref_hz=45)
+    rig.run(3, expander_in_kpa=900, gross_kw=50)
+    rig.image.outputs = ON._replace(pump_ref_hz=hz)
+    found = rig.run(25, expander_in_kpa=900, gross_kw=gross_kw).frozen
+    assert ("expander_in_kpa" in found) == frozen
+
+
 def test_a_still_vapour_temperature_caps_the_pump_and_in_the_end_stops_the_plant():
     rig = Rig()
     rig.image.outputs = ON._replace(pump_ref_hz=30.0)

@@ -3,10 +3,9 @@
 import tomllib
 from functools import cache
 
-from orcpilot.plant.files import load_plant, plant_document
+from orcpilot.plant.files import plant_document
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import OPTIONAL
-from tests.rigs import ROOT
 
 
 def contact(bit):
@@ -27,10 +26,6 @@ def variant(changes=None, without=()):
         if value is None:
             del table[name]
     return Plant.model_validate(tables)
-
-
-def example(name):
-    return load_plant(ROOT / f"examples/plants/{name}.toml")
 
 
 @cache

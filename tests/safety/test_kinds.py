@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import OPTIONAL, SAFE, Outputs
 from orcpilot.plant.states import State
 from orcpilot.safety.guard import Guard
@@ -14,7 +15,7 @@ from orcpilot.safety.trends import Feed
 from orcpilot.safety.valve_times import ValveTimes, timed_valves
 from orcpilot.thermo.media import media_for
 from tests.rigs.image import AIR, ON, PLANT, SHUT, after, known, overrule, unread, with_instruments
-from tests.rigs.kinds import bare, centrifugal, contact, example, inverter, variant
+from tests.rigs.kinds import bare, centrifugal, contact, inverter, variant
 
 MEDIA = media_for(PLANT)
 HALF = ON._replace(speed_ref_rpm=900.0)
@@ -76,7 +77,7 @@ def test_an_inverter_brakes_at_its_last_speed_and_its_lack_of_slip_releases_noth
 
 
 def test_only_a_screw_behind_an_inverter_takes_less_at_a_lower_speed():
-    turbine = example("oil-turbine")
+    turbine = load_plant("oil-turbine")
     assert at_half_speed().swept_share == 0.5 and at_half_speed(speed_ref_rpm=0.0).swept_share == 1
     assert after({}, plant=turbine, outputs=HALF).swept_share == known().swept_share == 1
 
@@ -145,7 +146,7 @@ def test_with_no_limit_switch_a_rotor_that_turns_in_the_warm_up_shows_an_open_in
 
 
 def test_a_dry_cooler_warns_of_frost_and_keeps_its_heater_through_a_trip():
-    plant = example("oil-turbine")
+    plant = load_plant("oil-turbine")
     (row,) = (each for each in protections(plant) if each.name == "coolant_freezing")
     images = [after(*[{"coolant_c": c}] * 2, plant=plant) for c in (-11.01, -11, -10.01, -10)]
     assert [bool(row.when(image)) for image in images] == [True, False, False, False]
@@ -156,7 +157,7 @@ def test_a_dry_cooler_warns_of_frost_and_keeps_its_heater_through_a_trip():
 
 
 def test_a_transmitter_in_exhaust_gas_may_read_far_above_any_water():
-    gas = example("exhaust-screw")
+    gas = load_plant("exhaust-screw")
     read = [after({"hot_in_c": c}, {"hot_in_c": c}, plant=gas).bad for c in (560, 570)]
     assert ["hot_in_c" in bad for bad in read] == [False, True]
 
@@ -166,7 +167,7 @@ def named(name, plant):
 
 
 def test_an_inverter_fault_acts_at_once_and_frost_only_alarms():
-    fault, cooled = named("inverter_fault", inverter()), example("oil-turbine")
+    fault, cooled = named("inverter_fault", inverter()), load_plant("oil-turbine")
     assert fault.fast is fault.loud is True
     assert named("coolant_freezing", cooled).effect == "alarm"
     assert [named("cold_flow_lost", each).awaited for each in (cooled, PLANT)] == [True, False]
@@ -174,7 +175,7 @@ def test_an_inverter_fault_acts_at_once_and_frost_only_alarms():
 
 def test_the_heat_rejected_to_a_dry_cooler_goes_by_its_glycol():
     readings = {"coolant_c": 30.0, "cold_out_c": 30.0}
-    assert after(readings, readings, plant=example("oil-turbine")).values["heat_out_kw"] == 0
+    assert after(readings, readings, plant=load_plant("oil-turbine")).values["heat_out_kw"] == 0
 
 
 def test_a_derating_condenser_alarms_a_fifth_of_the_way_from_its_limit_to_its_trip():

@@ -60,6 +60,7 @@ LIMITS = [
     ("pump_no_flow", "feed_power_share", 0.3, BELOW, {}),
     ("pump_no_flow", "feed_running_s", 15 / 6 + 1 + 10 + 0.125, ABOVE, WEAK),
     ("pump_no_flow", "expander_in_kpa", 150 + 60 - 12.5, BELOW, WEAK),
+    ("pump_no_flow", "expander_in_kpa", 150 + 12.5, BELOW, WEAK | {"feed_hz": 15}),
     ("contactor_welded", "gross_kw", 2, ABOVE, SHOWN_OPEN),
     ("contactor_welded", "gross_kw", -2, BELOW, SHOWN_OPEN),
     ("contactor_welded", "open_s", 4.125, ABOVE, SHOWN_OPEN),  # the meter has stood for 0.125 s

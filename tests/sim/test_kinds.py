@@ -2,15 +2,16 @@
 
 import pytest
 
+from orcpilot.plant.files import load_plant
 from orcpilot.sim.simulator import Simulator
 from orcpilot.study.responses import bench, on_line
 from orcpilot.thermo.steady import SteadyModel
-from tests.rigs.kinds import centrifugal, example, inverter, variant
+from tests.rigs.kinds import centrifugal, inverter, variant
 
 STEAM = {"machine.source": {"kind": "steam"}, "machine.hot_water": None}
 PLANTS = {
-    "oil, a turbine and a dry cooler": lambda: (example("oil-turbine"), {}),
-    "exhaust gas": lambda: (example("exhaust-screw"), {"hot_in_c": 380}),
+    "oil, a turbine and a dry cooler": lambda: (load_plant("oil-turbine"), {}),
+    "exhaust gas": lambda: (load_plant("exhaust-screw"), {"hot_in_c": 380}),
     "steam to spare": lambda: (variant(STEAM), {"hot_in_c": 92, "hot_flow_lpm": 40}),
     "steam that runs out": lambda: (variant(STEAM), {"hot_in_c": 110, "hot_flow_lpm": 9}),
     "a centrifugal pump": lambda: (centrifugal(), {"hot_in_c": 95}),

@@ -13,7 +13,7 @@ from orcpilot.study.omissions import omissions
 from orcpilot.study.parameters import changed
 from orcpilot.thermo.design import design_point
 from orcpilot.thermo.steady import SteadyModel
-from tests.rigs.kinds import bare, example, variant
+from tests.rigs.kinds import bare, variant
 
 
 def found(plant):
@@ -64,6 +64,6 @@ def test_what_safety_needs_cannot_be_left_out(changes, without, said):
 
 
 def test_variable_speed_gains_most_at_low_load():
-    low, *_, full = speed_gains(SteadyModel(example("oil-turbine")))
+    low, *_, full = speed_gains(SteadyModel(load_plant("oil-turbine")))
     assert low["kw"] / low["full_speed_kw"] > full["kw"] / full["full_speed_kw"] >= 0.999
     assert low["speed_rpm"] < full["speed_rpm"] and speed_gains(SteadyModel(variant())) == []

@@ -10,13 +10,14 @@ import pytest
 from orcpilot.plant.datasheet import DataSheet
 from orcpilot.plant.documents import read_document
 from orcpilot.plant.errors import InputError
+from orcpilot.plant.files import load_plant
 from orcpilot.study import feasibility, sizing
 from orcpilot.study.overspeed_review import overspeed_review
+from orcpilot.study.sizing.settings import is_flammable
 from orcpilot.thermo.design import design_point
 from orcpilot.thermo.review import review_plant
 from orcpilot.thermo.steady import SteadyModel
 from tests.rigs import ROOT
-from tests.rigs.kinds import example
 
 SHEETS = {path.stem: path for path in (Path(__file__).parent / "sheets").glob("*.toml")}
 LEAST = {"version": 1, "kind": "datasheet", "fluid": "R245fa", "gross_kw": 10}
@@ -69,13 +70,24 @@ def test_a_real_machines_sheet_gives_a_plant_that_passes_its_check(name):
 )
 def test_what_a_sheet_leaves_out_is_chosen(more):
     data = DataSheet.model_validate(LEAST | more)
-    assert_works(drafted(data)[0], data.gross_kw)
+    plant, text, _ = drafted(data)
+    assert_works(plant, data.gross_kw)
+    assert 'kind = "induction"  # assumed' in text
 
 
 def test_it_says_which_figures_disagree_and_by_how_much():
     note, *_ = from_sheet("valencia-ethanol")[2]
     assert re.search(r"takes 19\.\d+ kW, but heat_in_kw gives 25 \(\+30%\)", note)
     assert from_sheet("exhaust-vane")[2] == []
+    notes = drafted(sheet("water-screw", hot_flow_kg_s=10.6))[2]
+    assert any("the hot flow with its temperatures gives" in each for each in notes)
+
+
+def test_only_a_fluid_that_is_known_not_to_burn_goes_without_a_gas_detector():
+    assert all(
+        map(is_flammable, ["R365MFC", "R1243zf", "R143a", "R141b", "R161", "R1234ze(E)", "Ethanol"])
+    )
+    assert not any(map(is_flammable, ["R245fa", "R134a", "R236FA", "R1233zd(E)", "SES36"]))
 
 
 @pytest.mark.parametrize(
@@ -86,6 +98,10 @@ def test_it_says_which_figures_disagree_and_by_how_much():
         ("small-scroll", {"expander_in_kpa": 1500}, "boils at 107.8 °C"),
         ("small-scroll", {"gross_kw": 5}, "in a perfect expander"),
         ("small-scroll", {"cold_in_c": 95, "cold_out_c": None}, "swap or correct"),
+        ("small-scroll", {"expander_in_kpa": 124, "expander_out_kpa": 30}, "probably in psi"),
+        ("small-scroll", {"expander_in_kpa": None, "expander_out_kpa": 900}, "^expander_out_kpa"),
+        ("small-scroll", {"expander_in_c": 20}, "^expander_in_c"),
+        ("small-scroll", {"flow_kg_s": 5.4}, "not by the minute"),
         ("chena", {"expander_in_kpa": 4100}, "supercritical"),
         ("chena", {"fluid": "R407C"}, "is a mixture"),
     ],
@@ -97,7 +113,7 @@ def test_a_sheet_that_cannot_be_right_is_refused_with_its_likely_cause(name, cha
 
 def test_init_writes_the_file_and_lists_what_safety_rests_on(cli, tmp_path, monkeypatch):
     # Tuning has tests of its own, and takes long.
-    monkeypatch.setattr(sizing, "tune", lambda _: example("exhaust-screw").tuning)
+    monkeypatch.setattr(sizing, "tune", lambda _: load_plant("exhaust-screw").tuning)
     path, data = tmp_path / "mine.toml", ROOT / "examples/sheets/exhaust-screw.toml"
     status, printed, said = cli("init", path, "--sheet", data, "--json")
     found = json.loads(printed)

@@ -179,8 +179,8 @@ def _refuse_crossings(sheet: DataSheet, boiling_c: Curve) -> None:
         )
     if out_kpa and boiling_c(out_kpa) > sheet.hot_in_c - _LEAST_LIFT_K:
         raise InputError(
-            f"expander_out_kpa: at {out_kpa:g} kPa {fluid} condenses at {boiling_c(out_kpa):.0f} °C, "
-            f"which leaves a supply at {sheet.hot_in_c:g} °C no power to make. Check its unit."
+            f"expander_out_kpa: at {out_kpa:g} kPa {fluid} condenses at {boiling_c(out_kpa):.0f} "
+            f"°C, which leaves a supply at {sheet.hot_in_c:g} °C no power to make. Check its unit."
         )
     if sheet.expander_in_c and sheet.expander_in_c < sheet.cold_in_c + _LEAST_GAP_K + _LEAST_LIFT_K:
         raise InputError(

@@ -11,7 +11,6 @@ from orcpilot.io.web.ts_diagram import TsDiagram
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import Outputs
 from tests.io.web.test_hmi import page  # noqa: F401
-from tests.rigs.kinds import example
 
 STATIC = Path(server.__file__).parent / "static"
 # As wide as each is likely to be.
@@ -86,7 +85,7 @@ def trends(page):  # noqa: F811
 
 
 def test_each_kind_has_its_symbol_and_its_words(page):  # noqa: F811
-    oil = example("oil-turbine")
+    oil = load_plant("oil-turbine")
     words = show(page, oil, inverter_fault=True)
     assert {"Thermal oil", "Radial turbine", "Inverter: FAULT", "Pump 80 %"} <= words
     assert {"Dry cooler", "Air, fan 100 %", "Frost heater on", "1,380 L/min"} <= words
@@ -97,7 +96,7 @@ def test_each_kind_has_its_symbol_and_its_words(page):  # noqa: F811
     assert {"Steam", "Trap", "Condensate", "Axial turbine", "Pump 80 %"} <= show(page, oil, parts)
 
     assert {"Exhaust gas", "Damper", "Stack", "34,800 NL/min"} <= show(
-        page, example("exhaust-screw")
+        page, load_plant("exhaust-screw")
     )
     assert page.locator("[data-part=check-valve]").count() == 0
     page.select_option("#units", "us")
