@@ -21,7 +21,6 @@ class TemperatureCheck:
     METAL_S = 60.0  # hot metal keeps the vapour warm for a while after the supply falls
     SLOWEST_S = 15.0  # the supply's thermowell may be this slow, and the vapour's quick
     JUMP_K = 2.5
-    FURTHEST_K = 40.0  # that a flowing vapour gets ahead of its reading, however hot the supply
 
     def __init__(self, plant: Plant) -> None:
         self._lag_s = plant.machine.sensors.temperature_lag_s / 2  # it may be quicker than stated
@@ -42,7 +41,7 @@ class TemperatureCheck:
             self._jumped_k = 0.0
             return 0.0
         reach_c = min(self._hottest_c + self._agree_k, self._most_c)
-        rise_k, room_k = vapour_c - last_c, min(max(reach_c - last_c, 0.0), self.FURTHEST_K)
+        rise_k, room_k = vapour_c - last_c, max(reach_c - last_c, 0.0)
         if rise_k > room_k * step_s / (self._lag_s + step_s) + self.JUMP_K or rise_k < -self.JUMP_K:
             self._jumped_k = max(self._jumped_k + rise_k, 0.0)
         return max(self._jumped_k / self.JUMP_K, (vapour_c - self._hottest_c) / self._agree_k)
@@ -134,3 +133,24 @@ class PressureCheck:
             self._then_kw, self._then_hz = gross_kw, pump_hz
         fed = abs(pump_hz - self._then_hz) > self.SHARE * self._then_hz
         return fed and abs(gross_kw - self._then_kw) > self._least_kw
+
+
+class SupplyCheck:
+    """A return that cools while the power falls, on the same flow, means a cooler supply."""
+
+    LEAST_K, DROP_SHARE = 1.5, 0.15  # the second is of the drop from supply to return
+    POWER_SHARE, FLOW_SHARE = 0.97, 0.93  # of what each was when the supply's reading last moved
+
+    def __init__(self) -> None:
+        self._then: Values = {}
+
+    def fails(self, values: Values, still: bool) -> bool:
+        if not (still and self._then):
+            self._then = {n: values[n] for n in ("hot_out_c", "gross_kw", "hot_flow_lpm")}
+        then = self._then
+        allowed_k = self.LEAST_K + self.DROP_SHARE * (values["hot_in_c"] - then["hot_out_c"])
+        return (
+            then["hot_out_c"] - values["hot_out_c"] > allowed_k
+            and values["gross_kw"] < self.POWER_SHARE * then["gross_kw"]
+            and values["hot_flow_lpm"] > self.FLOW_SHARE * then["hot_flow_lpm"]
+        )

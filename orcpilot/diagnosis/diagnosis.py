@@ -8,7 +8,13 @@
 
 from math import inf
 
-from orcpilot.diagnosis.cross_checks import PowerCheck, PressureCheck, SlipCheck, TemperatureCheck
+from orcpilot.diagnosis.cross_checks import (
+    PowerCheck,
+    PressureCheck,
+    SlipCheck,
+    SupplyCheck,
+    TemperatureCheck,
+)
 from orcpilot.diagnosis.flooding import FeedFlow, FloodCheck
 from orcpilot.diagnosis.frozen import Jitter
 from orcpilot.diagnosis.stuck import StuckTransmitter
@@ -26,7 +32,7 @@ _ORDINARY_REPEATS, _ORDINARY_SAMPLE_S = 36, 0.5
 _MARGIN_K = 6.0  # of superheat, for each unit of severity
 _MOST_KEPT_K, _FORGETTING_K_S = 10.0, 0.005
 _CONTRADICTION = 2.0
-_PRESSURE = "expander_in_kpa"
+_PRESSURE, _SUPPLY = "expander_in_kpa", "hot_in_c"
 _HOT = "expander_in_c reads higher than hot_in_c allows"
 _STUCK = "expander_in_c does not follow the feed pump and the hot supply"
 _FLOOD = "expander_in_kpa falls behind the feed pump, so expander_in_c may read too high"
@@ -48,6 +54,7 @@ class Diagnosis:
         self._repeat_s = {name: longest_repeat_s(plant, name) for name in watched}
         self._feed, self._slips = FeedFlow(plant), plant.machine.inverter is None
         self._needed, self._pressure = needed_signals(plant), PressureCheck(plant)
+        self._supply, self._has_flow_meter = SupplyCheck(), "hot_flow_lpm" in plant.io.input
         # For each doubt, the longest repeat of the readings that it names.
         self._patience_s = {
             doubt: max(self._repeat_s[name] for name in watched if name in doubt.split())
@@ -120,12 +127,14 @@ class Diagnosis:
     def _frozen(self, image: ProcessImage) -> tuple[str, ...]:
         """The readings that stand still, though they used to jitter or the load has moved."""
         loaded, gross_kw = image.state in GENERATING, image.values["gross_kw"]
-        still = {name: image.still_s(name) > 2 * PERIOD_S for name in (SPEED, _PRESSURE)}
+        still = {name: image.still_s(name) > 2 * PERIOD_S for name in (SPEED, _PRESSURE, _SUPPLY)}
         slips = self._slip.fails(gross_kw, still[SPEED], self._jitter[SPEED].least_move)
         hz = image.outputs.pump_ref_hz
+        metered = image.state is State.RUNNING and self._has_flow_meter
         should_move = {
             SPEED: slips and loaded and self._slips,
             _PRESSURE: self._pressure.fails(gross_kw, hz, still[_PRESSURE] and loaded),
+            _SUPPLY: self._supply.fails(image.values, still[_SUPPLY] and metered),
         }
         frozen = []
         for name, jitter in self._jitter.items():

@@ -4,7 +4,7 @@ from math import inf, nan
 
 import pytest
 
-from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, TemperatureCheck
+from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, SupplyCheck, TemperatureCheck
 from tests.rigs.image import PLANT, RUNNING, with_instruments
 
 AGREE_K = 2 * 1.1 + TemperatureCheck.SPARE_K
@@ -134,3 +134,19 @@ def test_a_speed_that_ignores_the_load_has_stuck_unless_it_is_too_coarse_to_show
         check = SlipCheck(PLANT)
         assert not check.fails(25, True, step_rpm)
         assert check.fails(25 + change_kw, still, step_rpm) == found
+
+
+def test_a_still_supply_has_stuck_only_if_nothing_else_explains_a_cooler_return():
+    then = {"hot_in_c": 100, "hot_out_c": 90, "gross_kw": 40, "hot_flow_lpm": 700}
+    cooler = then | {"hot_out_c": 86.9, "gross_kw": 38}
+    for changes, still, found in (
+        ({}, True, True),
+        ({}, False, False),
+        ({"hot_out_c": 87.1}, True, False),
+        ({"gross_kw": 42}, True, False),
+        ({"hot_flow_lpm": 600}, True, False),
+        ({"hot_out_c": nan}, True, False),
+    ):
+        check = SupplyCheck()
+        assert not check.fails(then, True)
+        assert check.fails(cooler | changes, still) == found

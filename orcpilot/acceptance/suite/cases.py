@@ -33,6 +33,12 @@ def slowest_valve(plant: Plant) -> float:
     return round(0.8 * plant.sequence.valve_timeout_s / plant.machine.valves.powered_s, 2)
 
 
+def or_stops(table: Table) -> Table:
+    """The plant must be safe by the same time, whether by a trip or by an orderly stop."""
+    ending = [each for each in table["expect"] if "signal" in each]
+    return table | {"title": f"{table['title']} (it trips, or first stops)", "expect": ending}
+
+
 class Cases:
     """Makes scenarios in which something goes wrong at AT_S, one for each state."""
 

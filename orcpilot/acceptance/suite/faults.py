@@ -13,6 +13,7 @@ from orcpilot.acceptance.suite.cases import (
     UNCONNECTED,
     WINDING_DOWN,
     Cases,
+    or_stops,
     slowest_valve,
 )
 from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin, overheats
@@ -169,7 +170,9 @@ def of_water(plant: Plant) -> Iterator[Table]:
         ["hot_flow_lost", "low_superheat"],
         low=True,
     )
-    yield from cases("Cooling flow lost", flowing, ramp(5, cold_flow_lpm=0), "cold_flow_lost")
+    # A meter may hold its reading for longer than a small condenser lasts.
+    uncooled = ["cold_flow_lost", "high_condenser_pressure"]
+    yield from cases("Cooling flow lost", flowing, ramp(5, cold_flow_lpm=0), uncooled)
     yield from cases(
         "No cooling flow",
         ["stopped"],
@@ -177,15 +180,13 @@ def of_water(plant: Plant) -> Iterator[Table]:
         "step_timeout",
         Cases(plant).start_s,
     )
-    for name, row in (("hot_flow_lpm", "hot_flow_lost"), ("cold_flow_lpm", "cold_flow_lost")):
+    for name, rows in (("hot_flow_lpm", ["hot_flow_lost"]), ("cold_flow_lpm", uncooled)):
         # A full evaporator floods within a second of losing its heat, before a meter shows it.
         hot = name == "hot_flow_lpm"
-        # A meter may hold its reading for longer than a small condenser lasts.
-        rows = [row] if hot else [row, "high_condenser_pressure"]
         (table,) = cases(
             f"{name} falls to 0", ["unloading"], ramp(5 if hot else 1, **{name: 0}), rows
         )
-        yield _or_stops(table) if hot else table
+        yield or_stops(table) if hot else table
         yield from cases(
             f"{name} falls to 0", (*AT_REST, *WINDING_DOWN), ramp(5, **{name: 0}), NO_TRIP
         )
@@ -207,13 +208,7 @@ def of_water(plant: Plant) -> Iterator[Table]:
             (table,) = cases(title, [state], ramp(10, **change), rows, within_s)
             # A warm condenser takes the power away, and a chilled one the pump's suction. The plant
             # may stop for that before a slow thermowell shows the cause.
-            yield _or_stops(table) if signal == "cold_in_c" and state in flowing else table
-
-
-def _or_stops(table: Table) -> Table:
-    """The plant must be safe by the same time, whether by a trip or by an orderly stop."""
-    ending = [each for each in table["expect"] if "signal" in each]
-    return table | {"title": f"{table['title']} (it trips, or first stops)", "expect": ending}
+            yield or_stops(table) if signal == "cold_in_c" and state in flowing else table
 
 
 def of_wear(plant: Plant) -> Iterator[Table]:

@@ -252,10 +252,11 @@ def _weak_cooling(plant: Plant) -> Table:
 
 def _reset(plant: Plant) -> Table:
     again_s = 70 + plant.sequence.cool_down_s
+    end_s = again_s + start_within_s(plant) / 2 + purging_s(plant)
     return {
         "title": "Reset only once the cause has gone, stay stopped, and start again",
         **begin(plant, "running"),
-        "duration_s": again_s + start_within_s(plant) / 2,
+        "duration_s": end_s,
         "event": [
             {"at_s": 0, "fault": "emergency_button", "for_s": 30},
             {"at_s": 20, "command": "reset", "refused": True},
@@ -266,6 +267,6 @@ def _reset(plant: Plant) -> Table:
         "expect": [
             {"state": "tripped", "from_s": 1, "to_s": 39},
             {"state": "stopped", "from_s": 43, "to_s": again_s - 1},
-            {"state": "running", "from_s": again_s, "by_s": again_s + start_within_s(plant) / 2},
+            {"state": "running", "from_s": again_s, "by_s": end_s},
         ],
     }

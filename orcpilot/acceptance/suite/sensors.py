@@ -13,6 +13,7 @@ from orcpilot.acceptance.suite.cases import (
     UNCONNECTED,
     WINDING_DOWN,
     Cases,
+    or_stops,
 )
 from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin
 from orcpilot.acceptance.suite.pairs import LEAST_QUALITY
@@ -26,7 +27,7 @@ UNSEEN = "it does not jitter, so it cannot be seen to freeze"
 _LIVELY_STEPS = 3.0  # noise this wide at the design point still jitters at half load
 # Open while the plant runs, so a plain input shows their broken wire only at the next stop.
 _SHUT_AT_REST = ("inlet_valve_closed", "bypass_valve_open", "shutoff_valve_closed")
-_SHOWN_SHARE = 1 / 6
+_DRIFT_S = 240
 running = ["running"]
 
 
@@ -165,42 +166,28 @@ def too_coarse(plant: Plant) -> set[str]:
 
 
 def _wrong(plant: Plant) -> Iterator[Table]:
-    cases, span_k, rated_kpa = (
-        Cases(plant),
-        2 * plant.superheat.default_k,
-        plant.limits.expander_in_kpa,
-    )
-    found_s = 20 + longest_repeat_s(plant, "gross_kw") + plant.sequence.unloading_timeout_s
-    resting_s = 100 + plant.sequence.cool_down_s
+    cases, sequence = Cases(plant), plant.sequence
+    found_s = 20 + longest_repeat_s(plant, "gross_kw") + sequence.unloading_timeout_s
+    resting_s = found_s + 100 + sequence.cool_down_s
+    high = sensor("offset", "expander_in_c", value=2 * plant.superheat.default_k)
+    too_hot = ["sensor_mismatch", *["vapour_too_hot"] * (plant.trips.expander_in_max_c is not None)]
     # A pressure that drops at once looks like lost heat, and is then found at rest.
     either = ["sensor_mismatch", "pressures_disagree", "bad_reading"]
-    too_hot = ["sensor_mismatch", *["vapour_too_hot"] * (plant.trips.expander_in_max_c is not None)]
-    # A drift shows only in the power, so it must be worth a fair share of that.
-    shown_kpa = _SHOWN_SHARE * plant.ratings.gross_kw / plant.tuning.kw_per_inlet_kpa
+    error_kpa = 0.1 * plant.limits.expander_in_kpa
+    drop = sensor("offset", "expander_in_kpa", value=-error_kpa)
+    # A small error is only doubted, so a drift goes on until it trips.
+    drift = sensor("offset", "expander_in_kpa", value=-2 * error_kpa, over_s=2 * _DRIFT_S)
+    doubted = {"alarm": "reading_in_doubt", "by_s": _DRIFT_S + found_s}
     for low in (False, True):
-        for title, signal, value, over_s, trips, more_s in (
-            ("reads high", "expander_in_c", span_k, 0, too_hot, 0),
-            ("reads low", "expander_in_kpa", -0.1 * rated_kpa, 0, either, resting_s),
-            (
-                "drifts low",
-                "expander_in_kpa",
-                -max(0.1 * rated_kpa, shown_kpa),
-                240,
-                either,
-                resting_s,
-            ),
-        ):
-            # At low load a small error is only doubted, so there the drift goes on until it trips.
-            more = 2 if low and over_s else 1
-            drift = sensor("offset", signal, value=more * value, over_s=more * over_s)
-            yield from cases(
-                f"{signal} {title}",
-                running,
-                drift,
-                trips,
-                more * over_s + found_s + more_s,
-                low=low,
-            )
+        (table,) = cases("expander_in_c reads high", running, high, too_hot, found_s, low=low)
+        if operating.overheats(plant):
+            title = f"{table['title']} (so hot a supply cannot contradict it, so it must stay dry)"
+            table |= {"title": title, "expect": [*always(plant)]}
+        yield table
+        yield from cases("expander_in_kpa reads low", running, drop, either, resting_s, low=low)
+        trips, within_s = [*either, "pump_no_flow"], 2 * _DRIFT_S + resting_s
+        for table in cases("expander_in_kpa drifts low", running, drift, trips, within_s, low=low):
+            yield table | {"expect": [*table["expect"], *[doubted] * (not low)]}
     third = [*sensor("gain", "gross_kw", value=1 / 3), {"at_s": 1, "command": "start"}]
     for table in cases(
         "gross_kw shows a third",
@@ -278,12 +265,13 @@ def _misread(plant: Plant) -> Iterator[Table]:
         ),
         ("safety_chain", "chain_tripped", 1, 0, EVERY),
     ):
-        yield from cases(
-            f"{signal} misreads{' low' * (row in ('reverse_power', 'underspeed'))}",
-            states,
-            sensor("offset", signal, value=value, over_s=over_s),
-            row,
-        )
+        title = f"{signal} misreads{' low' * (row in ('reverse_power', 'underspeed'))}"
+        for table in cases(
+            title, states, sensor("offset", signal, value=value, over_s=over_s), row
+        ):
+            # Such a reading also ends the unloading, which may come before the trip's delay.
+            ends = signal == "expander_out_kpa" and table.get("start_in") == "unloading"
+            yield or_stops(table) if ends else table
     if trips.expander_in_max_c is not None:
         hot = sensor("stuck", "expander_in_c", value=trips.expander_in_max_c + 5)
         yield from cases("expander_in_c misreads high", ["warming_up"], hot, "vapour_too_hot")

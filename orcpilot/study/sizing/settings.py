@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from orcpilot.plant.datasheet import DataSheet
 from orcpilot.plant.errors import InputError
+from orcpilot.plant.exchangers import STEEL_J_KG_K
 from orcpilot.study.feasibility import coasting_s
 from orcpilot.study.sizing.cycle import AIR_KPA, Cycle
 from orcpilot.study.sizing.draft import Draft, rounded
@@ -137,6 +138,9 @@ def _put_timers(draft: Draft, cycle: Cycle) -> None:
     model = model_of(draft)
     filling_s = model.plant.filling_s
     follows = "limits.expander_in_max_c" in draft.entries  # the heat, which slows the loading
+    hot_k = draft["limits.expander_in_max_c"] - cycle.states.low.boiling_c if follows else 0.0
+    stored_kj = model.plant.machine.evaporator.shape.steel_kg * STEEL_J_KG_K * hot_k / 1e3
+    purge_s = stored_kj / (_LEAST_FLOW["displacement"] * cycle.heat_in_kw)
     draft.put(
         "assumed", "sequence", sync_window_pct=2.0, dry_k=cycle.superheat.min_k + 2, dry_s=15.0
     )
@@ -144,7 +148,7 @@ def _put_timers(draft: Draft, cycle: Cycle) -> None:
         "derived",
         "sequence",
         "with the evaporator's filling time",
-        warm_up_timeout_s=float(round(max(420, 12 * filling_s), -1)),
+        warm_up_timeout_s=float(round(max(420, 12 * filling_s) + 2 * purge_s, -1)),
         loading_timeout_s=float(round(max(900 if follows else 300, 9 * filling_s), -1)),
         unloading_timeout_s=float(round(max(60, 3 * filling_s), -1)),
     )
