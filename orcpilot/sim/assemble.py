@@ -3,6 +3,7 @@
 from orcpilot.plant.exchangers import STEEL_J_KG_K
 from orcpilot.plant.model import Plant
 from orcpilot.plant.sources import ExhaustGas, Steam
+from orcpilot.sim import wear
 from orcpilot.sim.faults import SIZED_FAULTS
 from orcpilot.sim.mismatch import Mismatch
 from orcpilot.sim.physics.state import Hardware, Side, World
@@ -30,7 +31,8 @@ def assemble(world: World, plant: Plant, mismatch: Mismatch) -> None:
         flow_pattern_s=mismatch.flow_pattern_lag_s,
         dead_steps=mismatch.dead_time_s / machine.numerics.step_s,
     )
-    fill(world.faults, **{fault: size.healthy for fault, size in SIZED_FAULTS.items()})
+    for fault in SIZED_FAULTS.keys() - set(wear.FAULTS):
+        fill(world.faults, **{fault: SIZED_FAULTS[fault].healthy})
     _load_source(world, plant)
     world.motion.field_rpm = 0.0 if machine.inverter else plant.ratings.synchronous_rpm
     if cooler := machine.cooler:

@@ -17,19 +17,34 @@ class Size(NamedTuple):
 
 
 _SLOW = Size("the factor on its stroke times", 1, 1000, 1.0)
+_FOULED = Size("the percentage of the water side's heat transfer that is lost", 0, 95, 0.0)
 SIZED_FAULTS = {
     "hot_valve_leaks": Size("the percentage of the flow that passes when shut", 0, 100, 0.0),
     "inlet_valve_slow": _SLOW,
     "bypass_valve_slow": _SLOW,
     "hot_valve_slow": _SLOW,
     "condenser_air": Size("the air's partial pressure in kPa", 0, 1000, 0.0),
+    "bypass_leaks": Size("the percentage of its area that stays open", 0, 100, 0.0),
+    "pump_wear": Size("the percentage of its flow that is lost", 0, 90, 0.0),
+    "evaporator_fouling": _FOULED,
+    "condenser_fouling": _FOULED,
+    "expander_wear": Size("the percentage of its efficiency that is lost", 0, 90, 0.0),
+    "low_charge": Size("the percentage of the charge that is lost", 0, 90, 0.0),
     "overnight_cooling": Size("the air's temperature in °C", -40, 60, nan),
 }
 SIZES = SIZED_FAULTS | {
     "sensor_offset": Size("the offset", -inf, inf, 0.0),
     "sensor_gain": Size("the factor on the reading", -100, 100, 1.0),
 }
-RAMPED_FAULTS = ("sensor_offset", "sensor_gain", "condenser_air")
+SLOW_FAULTS = (  # these only cost power, and `orcpilot report` finds them
+    "evaporator_fouling",
+    "condenser_fouling",
+    "expander_wear",
+    "low_charge",
+    "bypass_leaks",
+    "pump_wear",
+)
+RAMPED_FAULTS = ("sensor_offset", "sensor_gain", "condenser_air", *SLOW_FAULTS)
 
 SENSOR_FAULTS = ("sensor_open", "sensor_stuck", "sensor_offset", "sensor_gain")
 PLANT_FAULTS = (  # these take no value, and each ends in a trip

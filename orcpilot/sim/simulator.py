@@ -11,6 +11,7 @@ import numpy as np
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DRIVE_OUTPUTS, Outputs
+from orcpilot.sim import wear
 from orcpilot.sim.assemble import assemble
 from orcpilot.sim.faults import FAULTS, SENSOR_FAULTS, SIZED_FAULTS, misfit, wrong_value
 from orcpilot.sim.instruments import Instruments, fit, healthy_value, inputs_of
@@ -55,6 +56,7 @@ class Simulator:
         self._steps = 0
         self._owed_s = 0.0
         self.faults: set[str] = set()
+        self._worn_pct = dict.fromkeys(wear.FAULTS, 0.0)
         self._sensor_faults: dict[tuple[str, str], float] = {}
         # Going through a record's fields costs microseconds; these views cost almost nothing.
         self._inputs: Any = self._boxed.view(np.float64).data
@@ -92,6 +94,7 @@ class Simulator:
         twin._boxed[:], twin._sensors[:], twin.drawn = self._boxed, self._sensors, self.drawn
         twin._steps, twin._owed_s = self._steps, self._owed_s
         twin.faults, twin._sensor_faults = set(self.faults), dict(self._sensor_faults)
+        twin._worn_pct = dict(self._worn_pct)
         return twin
 
     def put_on_line(self, rpm: float = 0.0) -> None:
@@ -199,19 +202,26 @@ class Simulator:
         if reason := wrong_value(fault, value) or misfit(self._plant, fault, signal, value):
             raise ValueError(reason)
         self.faults.add(fault)
-        if fault in _PHYSICAL:
+        if fault in self._worn_pct:
+            self._wear_to(fault, value or 0.0)
+        elif fault in _PHYSICAL:
             compiled.fill(self.world.faults, **{fault: value if fault in SIZED_FAULTS else True})
         elif signal is not None and fault in SENSOR_FAULTS:
             shown = self.sensed()[signal] if value is None else float(value)
             self._sensor_faults[fault, signal] = nan if fault == "sensor_open" else shown
 
     def clear(self, fault: str, signal: str | None = None) -> None:
-        if fault in _PHYSICAL:
+        if fault in self._worn_pct:
+            self._wear_to(fault, 0.0)
+        elif fault in _PHYSICAL:
             healthy = SIZED_FAULTS[fault].healthy if fault in SIZED_FAULTS else False
             compiled.fill(self.world.faults, **{fault: healthy})
         self._sensor_faults.pop((fault, signal or ""), None)
         if all(fault != other for other, _ in self._sensor_faults):
             self.faults.discard(fault)
+
+    def _wear_to(self, fault: str, pct: float) -> None:
+        self._worn_pct[fault] = wear.wear(self.world, fault, self._worn_pct[fault], pct)
 
     def charge_kg(self) -> float:
         sides = (self.world.high, self.world.low)

@@ -145,6 +145,8 @@ class Faults:
     inverter_fault: bool
     # These hold the fault's value: see SIZED_FAULTS.
     hot_valve_leaks: float
+    bypass_leaks: float
+    pump_wear: float
     inlet_valve_slow: float
     bypass_valve_slow: float
     hot_valve_slow: float

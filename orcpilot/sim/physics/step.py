@@ -48,7 +48,8 @@ def _pump(world: World, high: Isobar, low: Isobar, dt: float) -> float:
     rise_kpa = high.kpa + flows.high_air_kpa - sump_kpa
     hz, filled = machinery.feeding_hz(world), primed * (2 - primed)
     m3_s = laws.pump_m3_s(parts.pump, hz, rise_kpa, liquid.m3_kg)
-    flows.pump_kg_s = min(m3_s * filled / liquid.m3_kg, 0.5 * kg / dt)
+    kept = 1 - world.faults.pump_wear / 100  # the rest slips back inside it, and has taken its work
+    flows.pump_kg_s = min(m3_s * filled * kept / liquid.m3_kg, 0.5 * kg / dt)
     flows.pump_w = filled * laws.pump_w(parts.pump, hz, m3_s / liquid.m3_kg, rise_kpa, liquid.m3_kg)
     # What a centrifugal pump churns with next to no flow goes to its casing.
     work_j_kg = min(flows.pump_w / (flows.pump_kg_s + 1e-12), _MOST_WORK_K * liquid.j_kg_k)
@@ -86,7 +87,7 @@ def _discharge(world: World, high: Isobar, low: Isobar, dt: float) -> tuple[floa
     back_kpa, opening = air.back_kpa(world), machinery.opening(world)
     work = laws.expand(parts.fluid, parts.expander, high, j_kg, back_kpa, motion.rpm, opening)
     machinery.turn(world, work.torque_nm, dt)
-    bypass_m2 = hardware.bypass_m2 * motion.bypass
+    bypass_m2 = hardware.bypass_m2 * max(motion.bypass, world.faults.bypass_leaks / 100)
     lift = clamp(((high.kpa + flows.high_air_kpa) / hardware.relief_kpa - 1) / 0.01, 0.0, 1.0)
     if lift > 0:
         motion.hardware_trip = True
