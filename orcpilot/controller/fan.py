@@ -16,7 +16,11 @@ _BELOW_DERATING_K = 2.0  # the fan is flat out before the plant gives up any pow
 _LEAST_APPROACH_K = 3.0
 _WITH_HEAT = 0.6  # the best approach follows the heat to this power, as fan power is cubic
 _USUAL_PCT = 80.0  # a first guess at the speed that holds the scheduled approach
-_START_SPARE = 1.2  # on its lowest speed, so that it does not start and stop by turns
+_WARMING = 1.01  # of the pressure
+_START_SPARE, _STOP_SHARE = (
+    1.2,
+    0.8,
+)  # of its lowest speed, so that it does not start and stop by turns
 
 
 class Fan:
@@ -25,7 +29,8 @@ class Fan:
         self._boiling_c, self._subcooling_k = media.boiling_c, limits.subcooling_k
         self._least_c = media.boiling_c(limits.expander_out_min_kpa or 0.0)
         self._most_c = media.boiling_c(limits.expander_out_kpa or inf) - _BELOW_DERATING_K
-        self._min_pct, self._off_pct = fan.fan_min_pct, min(fan.draught_pct, fan.fan_min_pct)
+        self._min_pct = fan.fan_min_pct
+        self._off_pct = min(max(fan.draught_pct, _STOP_SHARE * self._min_pct), self._min_pct)
         if schedule := self._schedule:
             self._approach_k = Curve(np.array(schedule.air_c), np.array(schedule.approach_k))
         self._air_c = plant.design.cold_in_c
@@ -54,6 +59,9 @@ class Fan:
         error = min((condensing_c - target_c) / wanted_k, 2.0)
         if not image.outputs.close_contactor:  # an idle condenser says nothing of the speed at load
             self._log_pct = log(_USUAL_PCT * approach_k / wanted_k)
+        # Nor does one that is still warming up, which a glycol loop does for minutes.
+        if error < 0 and image.condenser_soon_kpa > _WARMING * values["expander_out_kpa"]:
+            share = 0.0
         self._log_pct = min(max(self._log_pct + error * share, log(self._off_pct)), log(100))
         wanted_pct = min(exp(self._log_pct + error), 100.0)
         on = wanted_pct > (self._off_pct if self._pct else min(_START_SPARE * self._min_pct, 99))

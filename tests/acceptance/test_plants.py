@@ -96,7 +96,10 @@ def test_where_the_fan_ends_up(air_c, condenser_kpa, subcooling_k, fan_pct):
     fan = Fan(plant, plant.machine.fan, media_for(plant))
     values = {"cold_in_c": air_c, "expander_out_kpa": condenser_kpa, "subcooling_k": subcooling_k}
     image = SimpleNamespace(
-        values=values, period_s=1.0, outputs=Outputs(True, close_contactor=True)
+        values=values,
+        condenser_soon_kpa=condenser_kpa,
+        period_s=1.0,
+        outputs=Outputs(True, close_contactor=True),
     )
     assert [fan.speed_pct(image, True) for _ in range(1200)][-1] == fan_pct
     assert fan.speed_pct(image, False) == 0

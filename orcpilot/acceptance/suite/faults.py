@@ -19,6 +19,7 @@ from orcpilot.acceptance.suite.cases import (
 from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin, overheats
 from orcpilot.plant.model import Plant
 from orcpilot.safety.valve_times import allowed_s
+from orcpilot.sim.faults import SLOW_FAULTS
 
 
 def of_machinery(plant: Plant) -> Iterator[Table]:
@@ -264,6 +265,14 @@ def of_wear(plant: Plant) -> Iterator[Table]:
             "event": timed,
             "expect": expect,
         }
+    aged = [{"at_s": 0, "fault": name, "value": 2, "over_s": 60} for name in SLOW_FAULTS]
+    yield {
+        "title": "Run on as the plant begins to foul, wear and leak",
+        **begin(plant, "running"),
+        "duration_s": 90,
+        "event": aged,
+        "expect": [{"state": "running"}, *always(plant)],
+    }
     end_s = cases.start_s + sequence.loading_timeout_s / 2 + 4 * stroke_s
     worn: tuple[tuple[str, Table], ...] = (
         ("a hot valve that leaks", {"fault": "hot_valve_leaks", "value": 3}),
