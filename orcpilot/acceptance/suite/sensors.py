@@ -27,7 +27,7 @@ UNSEEN = "it does not jitter, so it cannot be seen to freeze"
 _LIVELY_STEPS = 3.0  # noise this wide at the design point still jitters at half load
 # Open while the plant runs, so a plain input shows their broken wire only at the next stop.
 _SHUT_AT_REST = ("inlet_valve_closed", "bypass_valve_open", "shutoff_valve_closed")
-_DRIFT_S = 240
+_DRIFT_S, _PAST_SUPPLY_K = 240, 10
 running = ["running"]
 
 
@@ -169,7 +169,6 @@ def _wrong(plant: Plant) -> Iterator[Table]:
     cases, sequence = Cases(plant), plant.sequence
     found_s = 20 + longest_repeat_s(plant, "gross_kw") + sequence.unloading_timeout_s
     resting_s = found_s + 100 + sequence.cool_down_s
-    high = sensor("offset", "expander_in_c", value=2 * plant.superheat.default_k)
     too_hot = ["sensor_mismatch", *["vapour_too_hot"] * (plant.trips.expander_in_max_c is not None)]
     # A pressure that drops at once looks like lost heat, and is then found at rest.
     either = ["sensor_mismatch", "pressures_disagree", "bad_reading"]
@@ -179,6 +178,7 @@ def _wrong(plant: Plant) -> Iterator[Table]:
     drift = sensor("offset", "expander_in_kpa", value=-2 * error_kpa, over_s=2 * _DRIFT_S)
     doubted = {"alarm": "reading_in_doubt", "by_s": _DRIFT_S + found_s}
     for low in (False, True):
+        high = sensor("offset", "expander_in_c", value=_far_too_high_k(plant, low))
         (table,) = cases("expander_in_c reads high", running, high, too_hot, found_s, low=low)
         if operating.overheats(plant):
             title = f"{table['title']} (so hot a supply cannot contradict it, so it must stay dry)"
@@ -200,6 +200,14 @@ def _wrong(plant: Plant) -> Iterator[Table]:
             "event": table["event"][:2],
             "expect": [*table["expect"], {"signal": "gross_kw", "max": plant.trips.gross_kw}],
         }
+
+
+def _far_too_high_k(plant: Plant, low: bool) -> float:
+    """Twice the superheat, and past the supply wherever the vapour's trip allows that."""
+    conditions = begin(plant, "running", low=low)["conditions"]
+    approach_k = conditions["hot_in_c"] - operating.steady_at(plant, conditions).expander_in_c
+    past_k = 0 if operating.overheats(plant) else round(approach_k + _PAST_SUPPLY_K, 1)
+    return max(2 * plant.superheat.default_k, past_k)
 
 
 def _drifting(plant: Plant) -> Iterator[Table]:
