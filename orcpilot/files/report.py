@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="orcpilot">\n'
 _COLOURS = ["#1c3553", "#c2570c", "#6f8f72", "#8a6fa8", "#77808a"]
 _NUMBER = re.compile(r"[-+−]?[\d.,]+( ?%)?|–|never")
-_STYLE = """
+STYLE = """
 body { font: 15px/1.45 system-ui, "DejaVu Sans", sans-serif; color: #1d2329; background: #fff;
   max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; border-bottom: 3px solid #1c3553; padding-bottom: .4rem; }
@@ -33,6 +33,11 @@ figcaption { color: #525b64; font-size: .9rem; }
 .verdict strong { font-size: 1.25rem; } .verdict p { margin: .5rem 0; }
 .verdict p + p { color: #1d2329; }
 .good { color: #1f6b35; } .caution { color: #9a5200; } .bad { color: #b8160c; }
+@media print {
+  body { font-size: 9.5pt; max-width: none; margin: 0; padding: 0; }
+  h2 { margin-top: 1.2rem; break-after: avoid; } tr { break-inside: avoid; }
+  th, td { padding: .12rem .4rem; } .table { overflow: visible; }
+}
 """
 
 
@@ -81,7 +86,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
         return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join(line("td", row) for row in cells)
-    top = line("th", header) if any(header) else ""
+    top = f"<thead>{line('th', header)}</thead>" if any(header) else ""  # on each printed sheet
     return f'<div class="table"><table>{top}\n{body}</table></div>'
 
 
@@ -106,11 +111,13 @@ def figure(drawing: "Figure", caption: str = "") -> str:
     return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def page(title: str, sections: Iterable[str]) -> str:
+def page(title: str, sections: Iterable[str], style_url: str = "") -> str:
+    """The HMI forbids inline styles, so it serves STYLE at `style_url`."""
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     )
-    head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
+    linked = f'<link rel="stylesheet" href="{escape(style_url)}">'
+    head += f"<title>{escape(title)}</title>{linked if style_url else f'<style>{STYLE}</style>'}"
     return "\n".join((_START + head, f"<h1>{escape(title)}</h1>", *sections, "</html>\n"))
 
 

@@ -21,6 +21,12 @@ class Economics(Section):
         default=5 / LITRES_A_GALLON,
         description="The price of one litre of fuel, delivered to the site.",
     )
+    currency: str = Field(
+        default="",
+        max_length=8,
+        description="The name of the currency, such as `USD`, which `orcpilot report` prints "
+        "beside money.",
+    )
     days_a_year: float = Field(
         default=363.0,
         gt=0,
@@ -66,7 +72,7 @@ class Economics(Section):
     cooling_pump_kw: list[NonNegativeFloat] = Field(
         default=[1.0, 1.8, 3.4],
         description="The cooling pump's electrical power at each of those flows. `orcpilot "
-        "predict` takes it off the net power.",
+        "predict` and `orcpilot report` take it off the net power.",
     )
 
     @model_validator(mode="after")
@@ -79,13 +85,16 @@ class Economics(Section):
     def fuel_l(self, kwh: float) -> float:
         return kwh / self.kwh_per_l
 
+    def savings(self, kwh: float) -> float:
+        return self.fuel_l(kwh) * self.fuel_price_per_l
+
     def co2_kg(self, kwh: float) -> float:
         return self.fuel_l(kwh) * self.co2_kg_per_l
 
     def year(self, operating_kw: float) -> dict[str, float | None]:
         """A year at this mean power. A payback that never comes is None."""
         kwh = operating_kw * 24 * self.days_a_year
-        saved = self.fuel_l(kwh) * self.fuel_price_per_l
+        saved = self.savings(kwh)
         gases = ("nox", "co", "hc", "particulates")
         simple = self.capital / (saved - self.upkeep_a_year) if saved > self.upkeep_a_year else None
         return {

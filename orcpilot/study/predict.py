@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orcpilot.accounts.cooling import cooling_kw
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import ANALOG, CONDITIONS, DERIVED, SIMULATED
 from orcpilot.study.policy import Policy, demands
@@ -19,7 +20,6 @@ SIGNALS = tuple(name for name in ANALOG + DERIVED + SIMULATED if name in Point._
 # A plant that is not running makes and takes nothing; its other signals have no steady value.
 _FLOWS = ("gross_kw", "pump_kw", "net_kw", "heat_in_kw", "heat_out_kw", "mass_flow_kg_s")
 _CHUNK_ROWS = 512
-_PUMP_LAW = 3  # beyond its curve, the cooling pump's power goes as the cube of its flow
 
 
 class Prediction(NamedTuple):
@@ -60,14 +60,13 @@ def predict(plant: Plant, conditions: Array, policy: Policy) -> Prediction:
     values = given | {
         name: np.where(running, found[name], 0.0 if name in _FLOWS else np.nan) for name in SIGNALS
     }
-    machine, cooling_kw = plant.machine, np.zeros(len(conditions))
+    machine = plant.machine
     for name, drive in (("fan_pct", machine.fan), ("cooling_pct", machine.cooling_pump)):
         if drive:
             values[name] = np.where(running, found[name], 0.0)
-            cooling_kw += drive.power_kw(values[name])
-    if not machine.sets_cold_flow:
-        cooling_kw += _cooling_pump_kw(plant, np.nan_to_num(given["cold_flow_lpm"]))
-    values["operating_kw"] = np.where(running, values["net_kw"] - cooling_kw, 0.0)
+    flow_lpm = np.nan_to_num(given["cold_flow_lpm"])
+    taken_kw = cooling_kw(plant, flow_lpm, found["fan_pct"], found["cooling_pct"])
+    values["operating_kw"] = np.where(running, values["net_kw"] - taken_kw, 0.0)
     bounds = np.array(BOUNDS)[np.nan_to_num(found["bound"]).astype(int)]
     return Prediction(values, np.where(running, bounds, ""), reason)
 
@@ -116,12 +115,6 @@ def _unworkable(
         slowest_hz = plant.ratings.pump_min_hz
         causes["the slowest feed pump is too fast for this heat"] = found["pump_hz"] < slowest_hz
     return causes
-
-
-def _cooling_pump_kw(plant: Plant, flow_lpm: Array) -> Array:
-    flows, powers = plant.economics.cooling_pump_lpm, plant.economics.cooling_pump_kw
-    beyond = (flow_lpm / np.clip(flow_lpm, flows[0], flows[-1])) ** _PUMP_LAW
-    return np.asarray(np.interp(flow_lpm, flows, powers) * beyond)
 
 
 def summary(plant: Plant, found: Prediction, hours: Array) -> dict[str, Any]:

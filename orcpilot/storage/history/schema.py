@@ -21,6 +21,8 @@ COLUMNS = (
     "power_limit_kw",
     "running_pct",
     *EXTRA_ANALOG,
+    "fan_ref_pct",  # these two outputs give the power that the cooling takes
+    "cooling_throttle_pct",
 )
 
 

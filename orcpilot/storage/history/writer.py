@@ -75,6 +75,8 @@ class HistoryWriter:
             "superheat_setpoint_k": snapshot.superheat_setpoint_k,
             "power_limit_kw": snapshot.power_limit_kw,
             "running_pct": 100.0 * (snapshot.state == "running"),
+            "fan_ref_pct": snapshot.outputs.fan_ref_pct,
+            "cooling_throttle_pct": snapshot.outputs.cooling_throttle_pct,
         }
         scaled = ((values.get(name, nan) * SCALE, n) for name, n in self._decimals.items())
         self._rows.append((second, *(round(x, n) if isfinite(x) else None for x, n in scaled)))

@@ -1,0 +1,1 @@
+"""Energy, availability and savings, from the history."""

@@ -1,0 +1,12 @@
+"""Reads the saved state from outside the controller, which may be writing it."""
+
+from pathlib import Path
+
+from orcpilot.controller.memory import Memory
+from orcpilot.storage.saved_state import FILES, _decode
+
+
+def saved_memory(folder: Path) -> Memory | None:
+    """Only one of the two files is written at a time, so the other is whole."""
+    found = [each for name in FILES if (each := _decode(folder / name))]
+    return max(found, key=lambda each: each[0])[1] if found else None
