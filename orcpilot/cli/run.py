@@ -1,5 +1,6 @@
 """`orcpilot run`: the controller."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,17 +54,21 @@ def run(
     from orcpilot.io.journal import logging_to_stderr
     from orcpilot.plant.files import load_plant
     from orcpilot.service.runtime import run_until_signalled
-    from orcpilot.storage.data_dir import InUseError, default_data_dir
+    from orcpilot.storage.data_dir import InUseError, default_data_dir, locked
+    from orcpilot.storage.plant_copy import keep_plant
 
     chosen = overridden(load_plant(plant), plant_id, modbus, broker)
     flags = {"port": http_port, "host": http_host}
     web = chosen.web.model_copy(update={key: flag for key, flag in flags.items() if flag})
     chosen = chosen.model_copy(update={"web": web})
+    folder = data_dir or default_data_dir(chosen.id)
     with logging_to_stderr():
         try:
-            orderly = asyncio.run(
-                run_until_signalled(chosen, data_dir or default_data_dir(chosen.id))
-            )
+            with suppress(OSError):  # the service says so, and goes on without the folder
+                folder.mkdir(parents=True, exist_ok=True)
+                with locked(folder):
+                    keep_plant(folder, plant, chosen.id)
+            orderly = asyncio.run(run_until_signalled(chosen, folder))
         except InUseError as error:
             tell(f"error: {error}")
             orderly = False

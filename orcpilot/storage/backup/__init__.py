@@ -1,0 +1,1 @@
+"""A data folder and its plant file in one archive, which holds no secret."""
