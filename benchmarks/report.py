@@ -5,14 +5,15 @@ python benchmarks/report.py speed
 """
 
 import argparse
+import os
 import resource
 import sqlite3
-import subprocess
 import sys
 import time
 from contextlib import closing
 from pathlib import Path
 from statistics import median
+from subprocess import DEVNULL, check_output
 from tempfile import TemporaryDirectory
 
 from orcpilot.accounts.report import build_report
@@ -103,9 +104,11 @@ def speed(title: str, stopped_s: int, every_s: int, folder: Path) -> None:
     write_year(folder, stopped_s, every_s)
     plant, page = load_plant(), folder / "report.html"
     command = [sys.executable, "-m", "orcpilot", "report", "--data-dir", folder, "--report", page]
+    # As in an installed release, the modules are compiled once and not at every launch.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "code")}
     jobs = {
         "in the HMI": lambda: build_report(plant, folder, None, START_S + 366 * DAY_S).html(),
-        "the whole command": lambda: subprocess.run(command, check=True, capture_output=True),
+        "the whole command": lambda: check_output(command, env=env, stderr=DEVNULL),
     }
     print(f"A year with {title}, {(folder / FILE).stat().st_size / 1e6:.0f} MB:")
     for name, job in jobs.items():

@@ -62,7 +62,9 @@ def read_books(
         span = Span(max(whole.start, history.start), min(whole.end, end_s))
         span = span if span.start < span.end else None
     if history and span:
-        days = [_Day(str(day), part, *ledger.read(part)) for day, part in calendar.days(span)]
+        parts = dict(calendar.days(span))
+        read = ledger.read(list(parts.values()))
+        days = [_Day(str(day), parts[day], *each) for day, each in zip(parts, read, strict=True)]
         gaps = _joined(gap for day in days for gap in day.gaps)
         found = stops_in(database, span, _widened(ledger, gaps, span), max(newest_s, span.end))
         stops = _charge(found, days, ledger, calendar)
@@ -107,22 +109,16 @@ def _charge(
 ) -> list[Row]:
     """Lays each stop's time and lost energy to its days. Only the part within them counts."""
     span, starts = Span(days[0].span.start, days[-1].span.end), [day.span.start for day in days]
-    rows, charged_s = [], 0.0
-    for stop in stops:
-        part = Span(max(stop.start_s, span.start), min(stop.end_s or span.end, span.end))
+    parts = [
+        Span(max(stop.start_s, span.start), min(stop.end_s or span.end, span.end)) for stop in stops
+    ]
+    rows = []
+    for stop, part, lost_kwh in zip(stops, parts, _losses(stops, parts, span, ledger), strict=True):
         touched = days[
             max(bisect_right(starts, part.start) - 1, 0) : bisect_right(starts, part.end)
         ]
         lasts_s = part.end - part.start
         timed = stop.end_s is None or stop.end_s >= stop.start_s  # or the clock went back
-        lost_kwh: float | None = 0.0 if stop.kind == "no_heat" else None
-        if stop.kind != "no_heat" and stop.ran_until_s and lasts_s > 0:
-            # In whole minutes, like the history, and none of them for two stops.
-            start_s = part.start // 60 * 60
-            start_s = charged_s if start_s < charged_s <= start_s + 60 else start_s
-            charged_s = ceil(part.end / 60) * 60
-            window = Span(max(start_s, span.start), min(charged_s, span.end))
-            lost_kwh = _lost_kwh(ledger, stop.ran_until_s, window)
         for day in touched if lasts_s > 0 else ():
             shared_s = part.shared_s(day.span)
             day.lost_kwh += (lost_kwh or 0) * shared_s / lasts_s
@@ -146,16 +142,28 @@ def _charge(
     return rows
 
 
-def _lost_kwh(ledger: Ledger, ran_until_s: float, window: Span) -> float | None:
-    """What the power before the stop would have given, less what the plant did make."""
-    end_s = ran_until_s // 60 * 60  # the minute of the stop itself is not typical
-    before = ledger.read(Span(end_s - _REFERENCE_S, end_s))[0]
-    if not before.running_s:
-        return None
-    if window.end <= window.start:
-        return 0.0
-    kwh_a_second = (before.running_kwh - before.cooling_kwh) / before.running_s
-    return max(kwh_a_second * (window.end - window.start) - ledger.read(window)[0].energy_kwh, 0.0)
+def _losses(
+    stops: Sequence[Stop], parts: Sequence[Span], span: Span, ledger: Ledger
+) -> list[float | None]:
+    """What the power before each stop would have given, less what the plant did make in it."""
+    lost_kwh: list[float | None] = [0.0 if stop.kind == "no_heat" else None for stop in stops]
+    hours_before, windows, end_s = [], {}, 0.0
+    for index, (stop, part) in enumerate(zip(stops, parts, strict=True)):
+        if stop.kind != "no_heat" and stop.ran_until_s and part.start < part.end:
+            # In whole minutes, like the history, and none of them for two stops.
+            start_s = part.start // 60 * 60
+            start_s = end_s if start_s < end_s <= start_s + 60 else start_s
+            end_s = ceil(part.end / 60) * 60
+            windows[index] = Span(max(start_s, span.start), min(end_s, span.end))
+            ran_s = stop.ran_until_s // 60 * 60  # the minute of the stop itself is not typical
+            hours_before.append(Span(ran_s - _REFERENCE_S, ran_s))
+    found = zip(ledger.read(hours_before), ledger.read(list(windows.values())), strict=True)
+    for (index, window), ((before, _), (made, _)) in zip(windows.items(), found, strict=True):
+        if before.running_s:
+            share = max(window.end - window.start, 0) / before.running_s
+            due_kwh = share * (before.running_kwh - before.cooling_kwh)
+            lost_kwh[index] = max(due_kwh - made.energy_kwh, 0.0)
+    return lost_kwh
 
 
 def _count_starts(database: sqlite3.Connection, days: Sequence[_Day]) -> None:

@@ -1,9 +1,9 @@
 """Adds up the history over any span, and finds where it has no record."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from orcpilot.storage.history.schema import ASIDE, SCALE, TIERS, Tier, columns_o
 # No plant ran under orcpilot before 2020, so an earlier row is of a clock that was never set.
 EARLIEST_S = 1_577_836_800
 _LATEST_S = 32_503_593_600  # the year 2999
-_SECONDS, _MINUTES, _HOURS = TIERS
+_WEEK_S = 7 * 86400
+_SECONDS, _MINUTES, _ = TIERS
 _FULL = 100 * SCALE
 
 
@@ -36,16 +37,22 @@ class Totals(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """A stretch of an hour or less that was recorded without a break, and the table to read."""
+    """A stretch of an hour or less that was recorded without a break."""
 
-    tier: Tier
-    start: int
-    end: int
+    start: float
+    end: float
+    sums: Sequence[float]  # over its rows, beginning with their count
+    coarse: bool = False
+
+
+def _gaps(span: Span, runs: Sequence[_Run]) -> list[Span]:
+    ends, starts = (span.start, *(r.end for r in runs)), (*(r.start for r in runs), span.end)
+    return [Span(end, start) for end, start in zip(ends, starts, strict=True) if end < start]
 
 
 class Ledger:
-    """Reads hourly means where the plant ran throughout, so that a year is quick, seconds beside a
-    gap while they are kept, and minutes elsewhere."""
+    """Reads hourly means where the plant ran or stood throughout, so that a year is quick, seconds
+    beside a gap while they are kept, and minutes elsewhere."""
 
     def __init__(self, database: sqlite3.Connection, plant: Plant) -> None:
         self._database, self._plant = database, plant
@@ -56,14 +63,17 @@ class Ledger:
         net = "coalesce(net_kw, gross_kw)"
         flow = f"coalesce(cold_flow_lpm, {plant.design.cold_flow_lpm * SCALE})"
         self._sums = (
-            f"SELECT count(*), total(running_pct), total({net}), total({net} * running_pct), "
+            f"count(*), total(running_pct), total({net}), total({net} * running_pct), "
             f"total({net} IS NULL), total((net_kw IS NULL AND gross_kw NOT NULL) * running_pct), "
             f"total(({fan} IS NULL) * running_pct), total(max({flow}, 0) * running_pct), "
             f"total(coalesce({fan}, {_FULL}) * running_pct), "
-            f"total(({_FULL} - coalesce({throttle}, 0)) * running_pct) "
-            "FROM {} WHERE time >= ? AND time < ?"
+            f"total(({_FULL} - coalesce({throttle}, 0)) * running_pct)"
         )
-        self._oldest = {tier: self._edge("min", tier, EARLIEST_S, _LATEST_S) for tier in TIERS}
+        self._weeks: dict[int, dict[int, Sequence[Any]]] = {}
+        minute, hour = (self._edge("min", tier, EARLIEST_S, _LATEST_S) for tier in TIERS[1:])
+        minute = minute or _LATEST_S
+        # Once the oldest minutes have been dropped, only hours are left before this.
+        self._minutes_from_s = minute if hour and hour + 3600 <= minute else 0
 
     def _edge(self, end: str, tier: Tier, start: float, before: float) -> int | None:
         query = f"SELECT {end}(time) FROM {tier.table} WHERE time >= ? AND time < ?"
@@ -88,79 +98,71 @@ class Ledger:
                 found = last + tier.step_s
         return found
 
-    def read(self, span: Span) -> tuple[Totals, list[Span]]:
-        """The totals, and the gaps. The span is widened to whole minutes."""
-        start, end = int(span.start // 60 * 60), ceil(span.end / 60) * 60
-        rows, gaps, reached, coarse_s = [], [], span.start, 0
-        for run in self._runs(start, end):
-            lasts_s = run.end - run.start
-            # An hour's row also serves for a part of that hour.
-            asked = (run.start - run.start % run.tier.step_s, run.end)
-            count, *sums = self._summed(run.tier, *asked)
-            rows.append([lasts_s, *(each * lasts_s / count for each in sums)])
-            coarse_s += lasts_s * self._is_coarse(run.start)
-            if run.start > reached:
-                gaps.append(Span(reached, run.start))
-            reached = run.end
-        if reached < span.end:
-            gaps.append(Span(reached, span.end))
-        return self._totals(rows)._replace(coarse_s=coarse_s), gaps
+    def read(self, spans: Sequence[Span]) -> list[tuple[Totals, list[Span]]]:
+        """The totals and the gaps of each span, which is widened to whole minutes."""
+        runs = [list(self._runs(int(a // 60 * 60), ceil(b / 60) * 60)) for a, b in spans]
+        return list(zip(self._totals(runs), map(_gaps, spans, runs), strict=True))
 
     def undated(self, span: Span) -> Totals:
         """What was recorded by a clock that had gone back into the span, or was never set."""
         parts = [(_MINUTES, 0.0, float(EARLIEST_S))]
         if columns_of(self._database, ASIDE):
             parts += [(ASIDE, 0, EARLIEST_S), (ASIDE, max(span.start, EARLIEST_S), span.end)]
-        return self._totals(
-            [[each * part[0].step_s for each in self._summed(*part)] for part in parts]
-        )
+        found = ((self._run(*part).sums, part[0].step_s) for part in parts)
+        return self._totals([[_Run(0, int(sums[0]) * step_s, sums) for sums, step_s in found]])[0]
 
-    def _summed(self, tier: Tier, start: float, end: float) -> list[float]:
-        return list(self._database.execute(self._sums.format(tier.table), (start, end)).fetchone())
+    def _run(self, tier: Tier, start: float, end: float) -> _Run:
+        query = f"SELECT {self._sums} FROM {tier.table} WHERE time >= ? AND time < ?"
+        return _Run(start, end, self._database.execute(query, (start, end)).fetchone())
 
-    def _totals(self, rows: list[list[float]]) -> Totals:
-        """Each row has the sums of `_sums`, weighted by seconds."""
-        if not rows:
-            return Totals()
-        lasts_s, running, net, running_net, no_meter, no_pump, no_speed, *cooling = np.array(rows).T
+    def _totals(self, groups: Sequence[Sequence[_Run]]) -> list[Totals]:
+        """Of each group of runs. All go through numpy at once, as a year has thousands."""
+        runs = [run for group in groups for run in group]
+        if not runs:
+            return [Totals()] * len(groups)
+        sums = np.array([run.sums for run in runs]).T
+        weighted = sums * np.array([run.end - run.start for run in runs]) / np.maximum(sums[0], 1)
+        lasts_s, running, net, running_net, no_meter, no_pump, no_speed, *cooling = weighted
         flow_lpm, fan_pct, pump_pct = (each / np.maximum(running, 1) / SCALE for each in cooling)
         running_s, machine = running / _FULL, self._plant.machine
-        return Totals(
-            recorded_s=float(lasts_s.sum()),
-            running_s=float(running_s.sum()),
-            net_kwh=float(net.sum()) / SCALE / 3600,
-            cooling_kwh=float(cooling_kw(self._plant, flow_lpm, fan_pct, pump_pct) @ running_s)
-            / 3600,
-            running_kwh=float(running_net.sum()) / _FULL / SCALE / 3600,
-            no_meter_s=float(no_meter.sum()),
-            no_pump_s=float(no_pump.sum()) / _FULL,
-            no_speed_s=float(no_speed.sum()) / _FULL * bool(machine.fan or machine.cooling_pump),
-        )
+        columns = {
+            "recorded_s": lasts_s,
+            "running_s": running_s,
+            "net_kwh": net / SCALE / 3600,
+            "cooling_kwh": cooling_kw(self._plant, flow_lpm, fan_pct, pump_pct) * running_s / 3600,
+            "running_kwh": running_net / _FULL / SCALE / 3600,
+            "no_meter_s": no_meter,
+            "no_pump_s": no_pump / _FULL,
+            "no_speed_s": no_speed / _FULL * bool(machine.fan or machine.cooling_pump),
+            "coarse_s": lasts_s * [run.coarse for run in runs],
+        }
+        owner = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+        added = (np.bincount(owner, columns[name], len(groups)).tolist() for name in Totals._fields)
+        return [Totals(*row) for row in zip(*added, strict=True)]
 
-    def _is_coarse(self, moment: int) -> bool:
-        """Whether the minutes of its hour have been dropped, or some of them."""
-        minute, hour = self._oldest[_MINUTES], self._oldest[_HOURS]
-        if hour is None or minute is None:
-            return hour is not None
-        return hour + 3600 <= minute and moment - moment % 3600 < minute
+    def _hour(self, hour: int) -> Sequence[Any] | None:
+        """Its time, `running_pct`, the count of its minutes and the two beside it, and its sums."""
+        if (week := hour - hour % _WEEK_S) not in self._weeks:
+            query = (
+                "SELECT time, running_pct, (SELECT count(*) FROM minutes "
+                f"WHERE time BETWEEN hours.time - 60 AND hours.time + 3600), {self._sums} "
+                "FROM hours WHERE time >= ? AND time < ? GROUP BY time"
+            )
+            rows = self._database.execute(query, (week, week + _WEEK_S))
+            self._weeks[week] = {row[0]: row for row in rows}
+        return self._weeks[week].get(hour)
 
     def _runs(self, start: int, end: int) -> Iterator[_Run]:
-        # The count takes in the minute on either side, to show that no gap touches the hour.
-        query = (
-            "SELECT time, running_pct, (SELECT count(*) FROM minutes WHERE time >= hours.time - 60 "
-            "AND time <= hours.time + 3600) FROM hours WHERE time > ? AND time < ?"
-        )
-        hours = {row[0]: row[1:] for row in self._database.execute(query, (start - 3600, end))}
-        for hour in range(start - start % 3600, end, 3600):
-            low, high = max(hour, start), min(hour + 3600, end)
-            running, count = hours.get(hour, (None, 0))
-            if count == 62:
-                steady = running == _FULL and high - low == 3600
-                yield _Run(_HOURS if steady else _MINUTES, low, high)
-            elif self._is_coarse(hour) and hour in hours:
-                yield _Run(_HOURS, low, high)
-            else:
+        for hour in range(start - start % 3600, end if start < end else 0, 3600):
+            low, high, row = max(hour, start), min(hour + 3600, end), self._hour(hour)
+            if row and hour < self._minutes_from_s:
+                yield _Run(low, high, row[3:], coarse=True)
+            elif not row or row[2] < 62:  # a gap touches it
                 yield from self._broken_runs(low, high)
+            elif row[1] in (0, _FULL) and high - low == 3600:
+                yield _Run(low, high, row[3:])
+            else:
+                yield self._run(_MINUTES, low, high)
 
     def _broken_runs(self, start: int, end: int) -> Iterator[_Run]:
         query = "SELECT time FROM minutes WHERE time >= ? AND time <= ?"
@@ -176,7 +178,7 @@ class Ledger:
                 whole.append(minute)
                 continue
             if whole:
-                yield _Run(_MINUTES, whole[0], minute)
+                yield self._run(_MINUTES, whole[0], minute)
                 whole = []
             if minute < end and (minute in minutes or minute <= (newest or 0)):
                 yield from self._edge_run(minute, minutes)
@@ -187,6 +189,6 @@ class Ledger:
         if first is not None and last is not None:
             start = minute if minute - 60 in minutes else first
             goes_on = minute + 60 in minutes or self._edge("min", _SECONDS, minute + 60, last + 9)
-            yield _Run(_SECONDS, start, minute + 60 if goes_on else last + 1)
+            yield self._run(_SECONDS, start, minute + 60 if goes_on else last + 1)
         elif minute in minutes:
-            yield _Run(_MINUTES, minute, minute + 60)
+            yield self._run(_MINUTES, minute, minute + 60)

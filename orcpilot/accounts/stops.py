@@ -140,9 +140,11 @@ class _Tracker:
         stop, state = self._open, event.name
         if state == "running":
             self._end(event.time)
+        elif stop is None and not self._state:
+            self._begin(event.time, "command")
         elif stop is None and state in _AT_LAUNCH:
-            self._begin(event.time, "controller_off" if self._state else "command")
-        elif stop is None and self._state:
+            self._begin(event.time, "controller_off")
+        elif stop is None:
             self._begin(event.time, "no_heat")
             self._undecided = True
         elif stop and self._undecided and state in _AT_LAUNCH:
