@@ -44,6 +44,15 @@ class Reply(NamedTuple):
     reason: str
 
 
+class Held(NamedTuple):
+    """A value that an operator has set."""
+
+    name: str
+    value: float
+    until_s: float  # infinite if it was set for good
+    lasting: float | None  # what follows it; None leaves the choice to the controller
+
+
 class Snapshot(NamedTuple):
     """The plant as one scan saw it. Times are on the scan's clock."""
 
@@ -64,6 +73,8 @@ class Snapshot(NamedTuple):
     outputs: Outputs = SAFE
     maintenance: str = ""  # what is under test, or why the last test ended
     step_test: Outcome = Outcome()
+    settings: tuple[Held, ...] = ()
+    reset_blockers: tuple[str, ...] = ()
 
 
 class ScanResult(NamedTuple):

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from math import inf, nan
 
+from orcpilot.controller import horn
 from orcpilot.controller.auxiliaries import Auxiliaries
 from orcpilot.controller.commands import CommandHandler
 from orcpilot.controller.governor import Governor
@@ -247,6 +248,8 @@ class Controller:
         if self._idle_cooling():
             wanted = wanted._replace(cooling_run=True)
         wanted = self.auxiliaries.added_to(wanted, image, regulator, self._in_emergency())
+        if self._horn_sounds():
+            wanted = wanted._replace(horn=True)
         if self.maintenance.output:
             return self.maintenance.applied_to(wanted)
         if self.reset.pulsing:
@@ -264,6 +267,9 @@ class Controller:
         idle = self.sequence.state in (State.STANDBY, State.TRIPPED) and not self._in_emergency()
         wanted = idle and (self.restart.wants_cooling or self.monitor.wants_cooling)
         return self.sequence.tries_cooling(self.image, wanted) or (wanted and self.restart.counting)
+
+    def _horn_sounds(self) -> bool:
+        return "horn" in self._plant.io.output and horn.calls(self.monitor.alarms.listed)
 
     def _in_emergency(self) -> bool:
         return not _EMERGENCIES.isdisjoint(dict(self.monitor.latched))
@@ -300,6 +306,8 @@ class Controller:
             self.image.outputs,
             self.maintenance.news,
             regulator.step_test.outcome,
+            self.settings.held,
+            self.permissives.reset_blockers(),
         )
 
     def _fail(self, now_s: float, error: Exception, commands: Sequence[Command]) -> ScanResult:
@@ -312,7 +320,10 @@ class Controller:
         self.sequence.trip(now_s)
         self.maintenance.end("the plant tripped on controller_error")
         self.regulator.step_test.end("the plant tripped on controller_error")
-        self.image.outputs = SAFE
+        for command in commands:
+            if command.name == "acknowledge":  # or a lasting error would leave the horn on for good
+                self.monitor.alarms.acknowledge(command.alarm)
+        outputs = self.image.outputs = SAFE._replace(horn=self._horn_sounds())
         reason = "tripped on controller_error; reset it first"
         snapshot = Snapshot(
             now_s,
@@ -327,8 +338,9 @@ class Controller:
             nan,
             nan,
             counters=self._meter.counters,
+            outputs=outputs,
             step_test=self.regulator.step_test.outcome,
         )
-        stops = ("stop", "emergency_stop")
-        replies = tuple(Reply(command.id, command.name in stops, reason) for command in commands)
-        return ScanResult(SAFE, replies, snapshot)
+        obeyed = ("stop", "emergency_stop", "acknowledge")
+        replies = tuple(Reply(command.id, command.name in obeyed, reason) for command in commands)
+        return ScanResult(outputs, replies, snapshot)

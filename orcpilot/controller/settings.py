@@ -2,7 +2,7 @@
 
 from math import inf, isfinite
 
-from orcpilot.controller.messages import Command
+from orcpilot.controller.messages import Command, Held
 from orcpilot.plant.model import Plant
 
 
@@ -24,6 +24,9 @@ class Setting:
         self.value, self._until_s = value, until_s
         if until_s == inf:
             self.lasting = value
+
+    def held(self, name: str) -> tuple[Held, ...]:
+        return () if self.value is None else (Held(name, self.value, self._until_s, self.lasting),)
 
     def expire(self, now_s: float) -> None:
         if now_s >= self._until_s:
@@ -50,6 +53,11 @@ class Settings:
     def lasting(self) -> tuple[float | None, float | None]:
         """The power limit and the superheat that were set for good."""
         return self._power.lasting, self._superheat.lasting
+
+    @property
+    def held(self) -> tuple[Held, ...]:
+        """What an operator has set, and until when."""
+        return self._power.held("power_limit_kw") + self._superheat.held("superheat_k")
 
     def restore(self, power_limit_kw: float | None, superheat_k: float | None) -> None:
         """A value that the plant file no longer allows is brought inside its range."""
