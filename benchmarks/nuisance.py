@@ -8,6 +8,7 @@ import argparse
 import json
 import random
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,9 +50,11 @@ def ranges(plant: Plant) -> dict[str, Range]:
     return found
 
 
-def hour(seed: int, harsh: bool = False, duration_s: float = 3600) -> dict[str, Any]:
+def hour(
+    seed: int, harsh: bool = False, duration_s: float = 3600, plants: Sequence[str] = ()
+) -> dict[str, Any]:
     """Each condition moves to a new value every few minutes. The plant is stopped and restarted."""
-    dice, names = random.Random(seed), bundled_plants()
+    dice, names = random.Random(seed), plants or bundled_plants()
     plant = load_plant(names[seed % len(names)])
     spans = ranges(plant)
     now = {name: dice.uniform(low, high) for name, (low, high, _) in spans.items()}
@@ -124,6 +127,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--plants", nargs="+", default=[], help="by default, all that are bundled")
     parser.add_argument("--jobs", type=int, help="by default, one to a core")
     parser.add_argument(
         "--harsh", action="store_true", help="a plant unlike its model, and a restless operator"
@@ -141,7 +145,10 @@ def main() -> None:
     earlier = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
     rows = {row["seed"]: row for row in earlier if row["seed"] in seeds and row["harsh"] == harsh}
     with ProcessPoolExecutor(arguments.jobs) as pool, path.open("a") as file:
-        for job in as_completed([pool.submit(hour, s, harsh) for s in seeds if s not in rows]):
+        left = [seed for seed in seeds if seed not in rows]
+        for job in as_completed(
+            [pool.submit(hour, s, harsh, 3600, arguments.plants) for s in left]
+        ):
             row = job.result()
             rows[row["seed"]] = row
             print(json.dumps(row), file=file, flush=True)

@@ -10,6 +10,7 @@ from orcpilot.plant.states import ALWAYS, GENERATING, OPERATING, STARTED, State
 from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.protection import Protection, always, faults_among, never
 from orcpilot.safety.valve_times import timed_valves
+from orcpilot.thermo.media import media_for
 
 LOST_S = 0.1  # a needed reading that is bad for this long trips the plant
 # Of the superheat trip, for the prompt superheat: undoing a sensor's lag is only an estimate.
@@ -17,6 +18,7 @@ WET_SHARE = 0.5
 _CONNECTED = (*GENERATING, State.UNLOADING)
 _COASTING_PCT = 80.0  # a rotor cannot have slowed to this by the time that it trips
 _LONGEST_HOLD_S = 20.0  # for which a sound transmitter may repeat one value
+_BOILS = 1.5  # of a pressure: vapour that could make this much is superheated, whatever the bias
 _WEAK_SHARE = 0.06  # of the pressure limit, at the feed pump's full speed
 _RUN_ON_WITHOUT = (*CONDITIONS, "cold_out_c", "pump_in_c", "pump_kw", "pump_hz", "hot_valve_pct")
 
@@ -171,6 +173,15 @@ def _feed_and_power(plant: Plant) -> tuple[Protection, ...]:
     error_kpa = pressure_error_kpa(plant)
     # For the pump to come up to speed, and for its feed to reach the hot plates and boil.
     starting_s = ratings.pump_min_hz / pump.ramp_hz_s + pump.lag_s + 10
+    boiling_kpa = media_for(plant).boiling_kpa
+
+    def lacks_pressure(i: ProcessImage) -> bool:
+        """An evaporator that is still too cold to boil the feed makes none either."""
+        lift_kpa = max(least_lift_kpa(plant, i.feed.hz) - error_kpa, error_kpa)
+        needed_kpa = i.values["expander_out_kpa"] + lift_kpa
+        could_kpa = boiling_kpa(i.values["expander_in_c"])
+        return i.values["expander_in_kpa"] < needed_kpa and not could_kpa < _BOILS * needed_kpa
+
     return (
         Protection("drive_fault", ALWAYS, lambda i: i.values["drive_fault"] == 1, 0,
             "The feed pump's VFD reports a fault",
@@ -183,8 +194,7 @@ def _feed_and_power(plant: Plant) -> tuple[Protection, ...]:
         Protection("pump_no_flow", OPERATING,
             lambda i: (i.feed.power_share < 0.3 and i.outputs.open_inlet)
             or (i.feed.running_s > starting_s + min(i.still_s("expander_in_kpa"), _LONGEST_HOLD_S)
-                and _across_kpa(i) < max(least_lift_kpa(plant, i.feed.hz) - error_kpa, error_kpa)),
-            0.4,
+                and lacks_pressure(i)), 0.4,
             "The feed pump runs but delivers too little",
             "Check the liquid level, the pump's strainer, valves and coupling, and for vapour "
             "in its suction line."),

@@ -230,6 +230,8 @@ def test_a_limit_counts_only_where_it_means_something():
         ("underspeed", {"rotor_pct": 0}, {"contactor_closed": 0}),
         ("speed_not_following", FREE, {"state": State.TRIPPED, "contactor_closed": 1}),
         ("pump_no_flow", {"feed_power_share": 0}, {"open_inlet": False}),
+        ("pump_no_flow", WEAK | {"expander_in_c": 46}, {"expander_in_c": 44.5}),
+        ("pump_no_flow", WEAK | {"expander_in_c": nan}, {}),
         ("contactor_welded", SHOWN_OPEN, {"close_contactor": True}),
         ("pressures_disagree", AT_REST, {"cooling_run": True, "bypass_valve_open": 0}),
         ("cavitation", {"subcooling_k": -2}, {"expander_out_kpa": 100}),  # it has just fallen
@@ -305,10 +307,12 @@ def test_rows_that_pass_on_a_finding():
         ("modbus_fault", "modbus_failure"),
         ("mqtt_fault", "mqtt_failure"),
         ("clock_wrong", "clock_failure"),
+        ("notify_fault", "notify_failure"),
     ):
         each, image = row(name, OWN), known(OWN, **{finding: "why"})
         assert each.when(image) and each.said(image) == f"{each.cause}: why"
     assert holds("storage_fault", storage_failure="full")
+    assert [holds("unexpected_restart", unexpected_restart=x) for x in (True, False)] == [1, 0]
     assert [holds("scan_stalled", step_s=s) for s in (0.799, 0.8)] == [False, True]
 
 
