@@ -14,11 +14,13 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from orcpilot.files.csv_text import BYTE_ORDER_MARK
+from orcpilot.io.web.wording import Wording
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.io_map.names import STANDARD
 from orcpilot.plant.signals import ANALOG
 from orcpilot.storage import trip_records
 from orcpilot.storage.history import reader
+from orcpilot.storage.history.events import page_of_events
 from orcpilot.storage.history.schema import open_to_read
 from orcpilot.thermo.media import Media
 
@@ -32,8 +34,8 @@ _RECORD_NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d)(\d\d)(\d\dZ)-([a-z0-9_]+)")
 
 
 class Archive:
-    def __init__(self, folder: Path, media: Media) -> None:
-        self._folder, self._media = folder, media
+    def __init__(self, folder: Path, media: Media, wording: Wording) -> None:
+        self._folder, self._media, self._wording = folder, media, wording
         # One thread, so that however many ask, the scan keeps a core to itself.
         self._worker = ThreadPoolExecutor(1, "archive")
         self._waiting = self._exports = 0
@@ -72,9 +74,20 @@ class Archive:
         named = dict(zip(("time", *signals), columns, strict=True))
         return web.json_response({"start": start, "end": end, **named})
 
-    async def _events(self, _request: web.Request) -> web.Response:
-        events = await self._query(lambda database: reader.latest_events(database, EVENTS_SHOWN))
-        return web.json_response([event._asdict() for event in events])
+    async def _events(self, request: web.Request) -> web.Response:
+        query = request.query
+        kinds = query["kind"].split(",") if query.get("kind") else []
+        count = min(_whole(request, "count", EVENTS_SHOWN), EVENTS_SHOWN)
+        before = _whole(request, "before", 0) or None
+        span = _span(request, _LONGEST_S) if "span_s" in query or "end" in query else None
+
+        def job(database: sqlite3.Connection) -> list[dict[str, Any]]:
+            return [
+                event._asdict() | {"id": number, "plain": self._wording.event(event)}
+                for number, event in page_of_events(database, count, kinds, before, span)
+            ]
+
+        return web.json_response(await self._query(job))
 
     async def _export(self, request: web.Request) -> web.StreamResponse:
         start, end = _span(request, _LONGEST_S)
@@ -120,6 +133,7 @@ class Archive:
         named = ((path, _RECORD_NAME.match(path.name)) for path in paths)
         trips = [
             {"file": path.name, "time": ":".join(found.group(1, 2, 3)), "trip": found[4]}
+            | {"title": self._wording.title(found[4])}
             for path, found in named
             if found
         ]
@@ -153,15 +167,21 @@ class Archive:
             for name in digits
         }
         times = [round(scan.now_s - header["trip_s"], 3) for scan in scans]
-        return {"cause": header["cause"], "time": times, **rounded}
+        plain = self._wording.plain(header["cause"])  # its key is one that no input can have
+        return {"cause": header["cause"], "_plain": plain, "time": times, **rounded}
+
+
+def _whole(request: web.Request, key: str, usual: int, of: str = "") -> int:
+    if key not in request.query:
+        return usual
+    if not re.fullmatch(r"[1-9][0-9]{0,9}", request.query[key]):
+        raise web.HTTPBadRequest(text=f"{key} must be a whole number{of} above 0")
+    return int(request.query[key])
 
 
 def _span(request: web.Request, usual_s: int) -> tuple[int, int]:
-    text = request.query.get("span_s", str(usual_s))
-    if not re.fullmatch(r"[1-9][0-9]{0,9}", text):
-        raise web.HTTPBadRequest(text="span_s must be a whole number of seconds above 0")
-    end = int(time.time())
-    return end - int(text), end
+    end = _whole(request, "end", int(time.time()), " of seconds since 1970,")
+    return end - _whole(request, "span_s", usual_s, " of seconds"), end
 
 
 @contextmanager

@@ -13,16 +13,20 @@ from typing import Any, Protocol
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from orcpilot.controller.messages import Reply, Snapshot
+from orcpilot.controller.messages import Command, Reply, Snapshot
 from orcpilot.io import own_inputs, payloads
-from orcpilot.io.commands import MAX_BYTES, MAX_LABEL, parse_command
+from orcpilot.io.commands import MAX_BYTES, MAX_LABEL, NUMBERS, parse_command
 from orcpilot.io.scan_link import ScanLink
+from orcpilot.io.web import accounts, trip_settings, vocabulary
 from orcpilot.io.web.access import Access, Visitor
 from orcpilot.io.web.archive import Archive
+from orcpilot.io.web.banner import Banner
 from orcpilot.io.web.metrics import Metrics
+from orcpilot.io.web.report_words import reworded
 from orcpilot.io.web.ts_diagram import TsDiagram
+from orcpilot.io.web.wording import Wording
 from orcpilot.plant.model import Plant
-from orcpilot.plant.states import STATES
+from orcpilot.plant.states import STATES, State
 from orcpilot.safety.stand_ins import not_shown
 from orcpilot.thermo.media import media_for
 
@@ -50,9 +54,15 @@ class DemoControls(Protocol):
 
 def described(plant: Plant) -> dict[str, Any]:
     """What the page needs to draw this plant."""
+    wording = Wording(plant)
+    skipped = State.SYNCHRONISING if plant.machine.inverter else None
     return {
         **plant.model_dump(include={"id", "title", "fluid", "superheat"}),
         "states": STATES,
+        "steps": {name: title for name, title in vocabulary.STATES.items() if name != skipped},
+        "commands": vocabulary.COMMANDS,
+        "protections": trip_settings.rows(wording),
+        "levels": trip_settings.levels(plant, wording),
         "parts": {name: part.kind for name, part in plant.machine if hasattr(part, "kind")},
         "not_fitted": list(not_shown(plant)),
         "has_hot_valve": "hot_valve_ref_pct" in plant.io.output,
@@ -80,6 +90,8 @@ class HmiServer:
         self._diagram = TsDiagram(plant.fluid)
         self._metrics = Metrics(plant.id, scan)
         self._described = described(plant)
+        self._wording = Wording(plant)
+        self._banner = Banner(self._wording)
         self._launch = secrets.token_hex(4)  # tells an open page that the plant file may be new
         self._shared = (-_SHARED_S, "")
         self._app = web.Application(middlewares=[self._guard], client_max_size=4 * MAX_BYTES)
@@ -92,7 +104,8 @@ class HmiServer:
                 web.get("/api/live", self._live),
                 web.post("/api/command", self._command),
                 web.get("/metrics", self._prometheus),
-                *Archive(folder, media_for(plant)).routes(),
+                *Archive(folder, media_for(plant), self._wording).routes(),
+                *(reworded(each, self._wording) for each in accounts.routes(plant, folder, access)),
                 *([web.post("/api/demo", self._change_demo)] if demo else []),
             ]
         )
@@ -149,12 +162,15 @@ class HmiServer:
         return response
 
     async def _describe(self, request: web.Request) -> web.Response:
+        demo = self._demo.describe() if self._demo else None
         return web.json_response(
             {
                 **self._described,
                 "launch": self._launch,
                 "may_command": request[_VISITOR].may_command,
-                "demo": self._demo and self._demo.describe(),
+                "user": request[_VISITOR].name,
+                "demo": demo
+                and demo | {"titles": [self._wording.fault(name) for name in demo["faults"]]},
             }
         )
 
@@ -185,6 +201,8 @@ class HmiServer:
             "co2_kg": round(economics.co2_kg(net_kwh), 1),
             "cycle": self._diagram.cycle(snapshot.values),
             "demo": self._demo and self._demo.live(),
+            # The plant's own inputs are keys here too, and none can begin with an underscore.
+            "_shown": self._banner.shown(snapshot),
         }
 
     async def _command(self, request: web.Request) -> web.Response:
@@ -200,7 +218,15 @@ class HmiServer:
             raise web.HTTPGatewayTimeout(text="the scan did not answer; watch the state")
         self._shared = (-_SHARED_S, "")
         blockers = self._scan.snapshot.start_blockers if self._scan.snapshot else ()
-        return web.json_response({**answered.result()._asdict(), "blockers": blockers})
+        reply = answered.result()
+        plain = self._in_words(parsed, reply)
+        return web.json_response({**reply._asdict(), "blockers": blockers, "plain": plain})
+
+    def _in_words(self, command: Command | Reply, reply: Reply) -> str:
+        if isinstance(command, Reply):
+            return self._wording.plain(reply.reason)
+        values = {key: value for key in NUMBERS if (value := getattr(command, key)) is not None}
+        return self._wording.answer(command.alarm or "", values, reply.ok, reply.reason)
 
     async def _prometheus(self, _request: web.Request) -> web.Response:
         return web.Response(

@@ -6,11 +6,13 @@ from urllib.parse import parse_qs, urlsplit
 
 from playwright.sync_api import expect
 
+from orcpilot.controller.messages import Snapshot
 from orcpilot.io.web import server
+from orcpilot.io.web.banner import Banner
 from orcpilot.io.web.ts_diagram import TsDiagram
+from orcpilot.io.web.wording import Wording
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import Outputs
-from tests.io.web.test_hmi import page  # noqa: F401
 
 STATIC = Path(server.__file__).parent / "static"
 # As wide as each is likely to be.
@@ -45,7 +47,7 @@ CLASHES = """() => ["diagram", "cycle"].flatMap((id) => {
 })"""
 
 
-def show(page, plant, parts=None, not_fitted=(), **readings):  # noqa: F811
+def show(page, plant, parts=None, not_fitted=(), **readings):
     """Returns the diagram's words, once it is known that none clash in either system of units."""
     about = server.described(plant) | {"launch": "a", "may_command": True, "demo": None}
     about["parts"] |= parts or {}
@@ -55,6 +57,8 @@ def show(page, plant, parts=None, not_fitted=(), **readings):  # noqa: F811
     values["expander_in_c"] = min(hot_c - 4, 175)
     live = values | readings | {"outputs": SENT._asdict(), "launch": "a", "state": "running"}
     live |= {"alarms": [], "shelved": [], "time": "2026-01-01T00:00:00Z"}
+    snapshot = Snapshot(0, "running", 0, "", None, (), (), {}, live.get("in_charge"), 8, 50)
+    live["_shown"] = Banner(Wording(plant)).shown(snapshot)
     live["cycle"] = TsDiagram(plant.fluid).cycle(defaultdict(float, values))
 
     def answer(route):
@@ -62,6 +66,8 @@ def show(page, plant, parts=None, not_fitted=(), **readings):  # noqa: F811
         if url.path == "/api/trend":
             names = ["time", *parse_qs(url.query)["signals"][0].split(",")]
             route.fulfill(json={"start": 0, "end": 1} | {name: [0, 1] for name in names})
+        elif url.path == "/api/events":
+            route.fulfill(json=[])
         elif url.path.startswith("/api/"):
             route.fulfill(json=about if url.path == "/api/plant" else live)
         else:
@@ -78,18 +84,19 @@ def show(page, plant, parts=None, not_fitted=(), **readings):  # noqa: F811
     return set(page.locator("#diagram text").all_text_contents())
 
 
-def trends(page):  # noqa: F811
+def trends(page):
     page.click("nav [href='#trends']")
     expect(page.locator("#charts canvas").first).to_be_visible()
     return page.inner_text("#charts")
 
 
-def test_each_kind_has_its_symbol_and_its_words(page):  # noqa: F811
+def test_each_kind_has_its_symbol_and_its_words(page):
     oil = load_plant("oil-turbine")
     words = show(page, oil, inverter_fault=True)
     assert {"Thermal oil", "Radial turbine", "Inverter: FAULT", "Pump 80 %"} <= words
     assert {"Dry cooler", "Air, fan 100 %", "Frost heater on", "1,380 L/min"} <= words
     assert page.locator("[data-part=check-valve]").count() == 1
+    assert "Synchronising" not in page.text_content("#steps")
     assert "water" not in trends(page).lower()
 
     parts = {"source": "steam", "expander": "axial", "cooler": None, "regenerator": "plate"}
@@ -108,10 +115,12 @@ def test_each_kind_has_its_symbol_and_its_words(page):  # noqa: F811
         show(page, load_plant(name))
 
 
-def test_an_instrument_that_is_not_fitted_is_not_shown(page):  # noqa: F811
+def test_an_instrument_that_is_not_fitted_is_not_shown(page):
     absent = ["hot_flow_lpm", "cold_flow_lpm", "hot_out_c", "pump_kw", "pump_hz", "hot_valve_pct"]
     lost = dict.fromkeys(absent)
+    lost |= {"in_charge": "power", "superheat_setpoint_k": 8}
     words = show(page, load_plant("screw-50kw"), None, absent, hot_flow_proved=False, **lost)
+    expect(page.locator("#superheat-note")).to_contain_text("Normal while")
     assert "No flow" in words and "no reading" not in words
     expect(page.locator("#power-note")).to_contain_text("estimated")
     charts = trends(page)

@@ -1,40 +1,24 @@
 """The operators' page: who may use it, and how it behaves in a real browser."""
 
 import re
-import shutil
 import signal
 from base64 import b64encode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from orcpilot.io.web.access import Access
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.files import plant_document
 from orcpilot.plant.rewrite import rewritten
 from orcpilot.plant.site import User, Web
-from tests.rigs.patience import PATIENCE_S, patient_plant
+from tests.rigs.patience import patient_plant
 
 MARKUP = '<img src=x onerror="document.title=1">'
-expect.set_options(timeout=1000 * PATIENCE_S)
 
 
 def signed(name, password):
     return {"Authorization": "Basic " + b64encode(f"{name}:{password}".encode()).decode()}
-
-
-@pytest.fixture
-def page():
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium is not installed; `make test` installs it"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, timeout=1000 * PATIENCE_S)
-        page, errors = browser.new_page(viewport={"width": 375, "height": 740}), []
-        page.set_default_timeout(1000 * PATIENCE_S)
-        page.on("pageerror", errors.append)
-        yield page
-        browser.close()
-    assert errors == []
 
 
 @pytest.mark.parametrize(
@@ -75,6 +59,8 @@ def test_roles_origins_and_metrics(live, tmp_path, monkeypatch):
         ({"Content-Type": "text/plain"}, 415),
     ):
         assert live.ask("/api/command", start, **headers)[0] == status
+    assert live.ask("/api/accounts", Authorization="")[0] == 401
+    assert live.ask("/api/accounts/sign-off", {}, Origin="http://other.example")[0] == 403
     assert live.ask("/api/demo", {"fault": "grid_loss"})[0] == 404
     assert live.ask("/api/trips/..%2Fstate-a.json/file")[0] == 404
     assert live.ask("/api/trend?signals=time")[0] == live.ask("/api/trend?span_s=x")[0] == 400
@@ -112,17 +98,17 @@ def test_an_operator_on_a_phone_from_start_to_trip_record(
     )
     page.fill("[name=superheat_k]", "18")
     page.keyboard.press("Enter")
-    expect(page.locator("#superheat-note")).to_contain_text("(set)")
+    expect(page.locator("#settings")).to_contain_text("Superheat 18.0 °F until it is changed")
 
     page.click("[name='sensor_open:cold_out_c']")
     expect(page.locator("[data-signal=cold_out_c]")).to_have_text("no reading")
     page.click("#alarm-strip")
     page.get_by_role("button", name="Shelve for 1 h").click()
-    expect(page.locator("#alarm-strip")).to_be_hidden()
+    expect(page.locator("#alarm-strip")).to_have_text("No alarms · 1 shelved")
     page.click("nav [href='#plant']")
     page.click("[name=grid_loss]")
     expect(page.locator("#state")).to_have_text("Tripped")
-    expect(page.locator("#next")).to_contain_text("Check")
+    expect(page.locator("#urgent")).to_contain_text("Check")
     page.focus("[data-command=start]")
     page.keyboard.press("Enter")
     expect(page.locator("#reply")).to_contain_text("reset it first")
@@ -142,7 +128,7 @@ def test_an_operator_on_a_phone_from_start_to_trip_record(
         sent,
     )
     page.click("nav [href='#events']")
-    expect(page.locator("#event-rows")).to_contain_text("superheat_k=10")
+    expect(page.locator("#event-rows")).to_contain_text("The superheat is now 10 K")
     expect(page.locator("#event-rows")).to_contain_text("<img src=x")
     page.click("nav [href='#trends']")
     page.get_by_role("button", name="1 year").click()

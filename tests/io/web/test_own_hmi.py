@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from pydantic import ValidationError
 
 from orcpilot.io.mqtt.home_assistant import discovery
-from tests.io.web.test_hmi import MARKUP, page  # noqa: F401
+from tests.io.web.test_hmi import MARKUP
 from tests.rigs.own import CONTACT, EXAMPLE, NUMBER, plant_with
 
 # No value suits both rows, so the simulator shows the middle of the span, where they act.
@@ -42,7 +42,7 @@ def test_home_assistant_is_told_of_each_own_input():
     assert (level["platform"], components["reset"]["platform"]) == ("binary_sensor", "button")
 
 
-def test_own_inputs_reach_every_output(spawn, page, wait_until, mqtt_operator, tmp_path):  # noqa: F811
+def test_own_inputs_reach_every_output(spawn, page, wait_until, mqtt_operator, tmp_path):
     text = EXAMPLE.read_text("utf-8").replace("[io.input]\n", f"[io.input]\n{INPUT}")
     (tmp_path / "p.toml").write_text(text + ROWS, "utf-8")
     ports = (f"--{name}-port=0" for name in ("modbus", "mqtt", "http"))

@@ -1,18 +1,23 @@
 // Commands take the same path as those over MQTT, and every one gets an answer on the screen.
 import { $, ask, html, show } from "./dom.js";
-import { inUnits, toMetric, words } from "./units.js";
+import { inUnits, toMetric } from "./units.js";
 
 const EXPIRES_MS = 15000;
+export const VIEWER = "You are signed in as a viewer, so you cannot give commands.";
+// A stop is sent even when it looks needless, since what the page knows may be out of date.
+const STOPS = ["stop", "emergency_stop"];
+let titles = {};
 let fade;
 let offsetMs = 0; // the controller's clock less this device's
 
+export const nowS = () => Math.floor((Date.now() + offsetMs) / 1000);
 export const noteClock = (time) => { offsetMs = Date.parse(time) - Date.now(); };
 
 function tell(ok, heading, reasons) {
   const box = $("reply");
   const close = html("button", { onclick: () => { box.hidden = true; } }, "Close");
   const list = html("ul", {}, ...reasons.map((reason) => html("li", {}, inUnits(reason))));
-  show(box, html("div", {}, html("strong", {}, heading), ok ? ` ${reasons[0]}.` : list), !ok && close);
+  show(box, html("div", {}, ok ? inUnits(reasons[0]) : html("strong", {}, heading), !ok && list), !ok && close);
   box.className = ok ? "" : "refused";
   box.hidden = false;
   clearTimeout(fade);
@@ -24,23 +29,46 @@ export async function send(command, fields = {}) {
   const expires_at = new Date(Date.now() + offsetMs + EXPIRES_MS).toISOString();
   try {
     const reply = await ask("api/command", { command, expires_at, ...fields });
-    if (reply.ok) tell(true, `${words(command)}:`, [reply.reason]);
-    else tell(false, `${words(command)} was refused`, command === "start" && reply.blockers?.length ? reply.blockers : [reply.reason]);
+    if (reply.ok) tell(true, "", [reply.plain]);
+    else tell(false, `${titles[command]} was refused`, [reply.plain]);
     return reply.ok;
   } catch (error) {
-    if (error.answered) tell(false, `${words(command)} was refused`, [error.message]);
-    else tell(false, `${words(command)} got no answer`, ["It may or may not have arrived. Watch the state, or go to the plant."]);
+    if (error.answered) tell(false, `${titles[command]} was refused`, [error.message]);
+    else tell(false, `${titles[command]} got no answer`, ["It may or may not have arrived. Watch the state, or go to the plant."]);
     return false;
   }
 }
 
-export function setUpCommands(plant) {
+// A greyed button keeps its place in the tab order, and a press on it gives the reason.
+export function drawButtons(plant, live, lost) {
+  const reasons = [];
   for (const button of document.querySelectorAll("[data-command]")) {
-    button.onclick = () => send(button.dataset.command);
+    const { command } = button.dataset;
+    const unheard = STOPS.includes(command) ? "" : "There is no link to the controller.";
+    const why = !plant.may_command ? VIEWER : lost ? unheard : live._shown.cannot[command] ?? "";
+    button.ariaDisabled = Boolean(why);
+    button.title = why;
+    if (why && button.closest("#status")) reasons.push(plant.may_command && !lost ? `${titles[command]}: ${inUnits(why)}` : why);
   }
-  for (const control of document.querySelectorAll("[data-command], #setpoints :is(input, select, button)")) {
+  show($("cannot"), ...[...new Set(reasons)].map((reason) => html("p", {}, reason)));
+}
+
+function press(button) {
+  const { command } = button.dataset;
+  if (button.ariaDisabled === "true" && !STOPS.includes(command)) tell(false, `${titles[command]} is not possible now`, [button.title]);
+  else if (command === "start") {
+    $("confirm").returnValue = ""; // or Escape would repeat the last answer
+    $("confirm").showModal();
+  } else send(command);
+}
+
+export function setUpCommands(plant) {
+  titles = plant.commands;
+  for (const button of document.querySelectorAll("[data-command]")) button.onclick = () => press(button);
+  $("confirm").onclose = () => { if ($("confirm").returnValue === "yes") send("start"); };
+  for (const control of document.querySelectorAll("#setpoints :is(input, select, button:not([data-command]))")) {
     control.disabled = !plant.may_command;
-    control.title = plant.may_command ? "" : "You are signed in as a viewer";
+    control.title = plant.may_command ? "" : VIEWER;
   }
   $("setpoints").onsubmit = async (event) => {
     event.preventDefault();

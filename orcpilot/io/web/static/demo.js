@@ -1,7 +1,7 @@
 // Only the demo serves these controls. They act on the simulated plant, never on the controller.
 import { isAirCooled } from "./diagram.js";
 import { $, ask, html, show } from "./dom.js";
-import { withUnit, words } from "./units.js";
+import { withUnit } from "./units.js";
 
 const NAMES = {
   hot_in_c: "Hot supply", hot_flow_lpm: "Hot flow", cold_flow_lpm: "Cooling flow",
@@ -24,7 +24,7 @@ export function setUpDemo({ demo, parts, not_fitted: absent, has_hot_valve: hasH
     }))));
   $("demo-faults").replaceChildren(...faults.map((fault) => html("button", {
     name: fault, onclick: (event) => change({ fault, on: event.target.ariaPressed !== "true" }),
-  }, words(fault).replace(":", ": "))));
+  }, demo.titles[demo.faults.indexOf(fault)])));
 }
 
 export function drawDemo({ demo }, live) {

@@ -194,6 +194,6 @@ export function drawDiagram(plant, live) {
       exchanger(condenser, 398, 268, 104), label(390, 296, "Condenser", "end"), value(390, 317, "heat_out_kw", "end", decimals - 1),
       pump(292, 420, pumping, plant.parts.pump), label(292, 390, "Feed pump"),
       ...(plant.parts.pump === "centrifugal" ? [checkValve(248, 420)] : []),
-      value(284, 460, "pump_hz", "end"), value(300, 460, "pump_kw", "start", decimals), value(404, 408, "pump_in_c", "end")),
+      value(284, 460, "pump_hz", "end"), value(300, 460, "pump_kw", "start", decimals), value(408, 406, "pump_in_c", "end")),
   );
 }

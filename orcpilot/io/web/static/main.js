@@ -1,18 +1,25 @@
 // Keeps the page in step with the controller, and says loudly when it is not.
+import { showAccounts } from "./accounts.js";
 import { drawAlarms } from "./alarms.js";
-import { noteClock, setUpCommands } from "./commands.js";
+import { drawButtons, noteClock, setUpCommands } from "./commands.js";
 import { drawCycle } from "./cycle.js";
 import { drawDemo, setUpDemo } from "./demo.js";
 import { drawDiagram } from "./diagram.js";
 import { $, ask, show } from "./dom.js";
-import { loadEvents, loadTrends, loadTrips } from "./history.js";
+import { loadEvents } from "./events.js";
 import { drawOwn } from "./own.js";
+import { setUpSound } from "./sound.js";
 import { drawStatus } from "./status.js";
+import { loadTrends } from "./trends.js";
+import { loadTrips } from "./trips.js";
 import { duration, learnUnits, units } from "./units.js";
 
 const POLL_MS = 1000;
 const LOST_MS = 4000;
-const VIEWS = { plant: null, trends: loadTrends, alarms: null, events: loadEvents, trips: loadTrips };
+const VIEWS = {
+  plant: null, trends: loadTrends, alarms: null, events: loadEvents, trips: loadTrips,
+  reports: (_, opened) => opened && showAccounts($("view-reports")),
+};
 let plant, live;
 let heardAt = -Infinity;
 
@@ -21,6 +28,13 @@ const view = () => (Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash
 function draw() {
   if (!live?.state) return;
   for (const part of [drawStatus, drawAlarms, drawOwn, drawDiagram, drawCycle, drawDemo]) part(plant, live);
+}
+
+// The process diagram takes the height that the banner leaves.
+function fit() {
+  const top = $("status").getBoundingClientRect().bottom + scrollY + $("pinned").offsetHeight;
+  document.body.style.setProperty("--above", `${top}px`);
+  document.body.style.setProperty("--link", `${$("link").offsetHeight}px`);
 }
 
 function open() {
@@ -43,6 +57,7 @@ function watchLink() {
   document.body.classList.toggle("lost", Boolean(trouble));
   show($("link"), trouble && `✕ ${trouble}`);
   if (trouble) document.title = "No link · orcpilot";
+  if (live) drawButtons(plant, live, Boolean(trouble));
 }
 
 async function poll() {
@@ -54,6 +69,7 @@ async function poll() {
       learnUnits(plant);
       show($("title"), plant.title);
       show($("subtitle"), `${plant.id} · ${plant.fluid}`);
+      show($("user"), plant.user && `Signed in as ${plant.user}${plant.may_command ? "" : ", a viewer"}`);
       $("simulated").hidden = !plant.demo;
       setUpCommands(plant);
       setUpDemo(plant);
@@ -71,14 +87,25 @@ async function poll() {
   setTimeout(poll, Math.max(POLL_MS - (performance.now() - askedAt), 100));
 }
 
-$("units").value = units.system;
-$("units").onchange = () => {
+function showUnits() {
+  $("units").value = units.system;
+  $("pressure").value = units.pressure;
+  for (const option of [...$("pressure").options].slice(0, 2)) option.text = `${units.system === "us" ? "psi" : "kPa"}, ${option.value}`;
+}
+
+$("units").onchange = $("pressure").onchange = () => {
   units.system = $("units").value;
+  units.pressure = $("pressure").value;
+  showUnits();
   $("setpoints").reset(); // a number typed in one unit must not be sent in another
   draw();
   open();
 };
 addEventListener("hashchange", open);
 setInterval(watchLink, 500);
+const resized = new ResizeObserver(fit);
+for (const id of ["status", "pinned", "link"]) resized.observe($(id));
+showUnits();
+setUpSound();
 open();
 poll();

@@ -1,40 +1,60 @@
 // What the plant is doing, why, and what to do next.
+import { badge, worded } from "./alarms.js";
 import { $, html, show } from "./dom.js";
-import { duration, inUnits, number, unit, withUnit, words } from "./units.js";
+import { duration, inUnits, number, unit, withUnit } from "./units.js";
 
-const IN_CHARGE = {
-  superheat: ["Superheat", "It uses all the heat that it safely can."],
-  power: ["Power limit", "There is more heat than the power limit allows."],
-  pressure: ["Pressure limit", "The evaporator is at its highest working pressure."],
-  return_temperature: ["Return temperature", "More flow would chill the heat source."],
-  condenser_pressure: ["Condenser limit", "The cooling is too warm for full power."],
-  cavitation: ["Cavitation limit", "The feed pump is slowed, because it draws vapour."],
-  identify: ["Step test", "An engineer's test is stepping the feed pump. Stop ends it."],
-  pump_speed: ["Top speed", "The feed pump cannot go any faster."],
-  ramp: ["Loading ramp", "Load is taken on gently, to keep the vapour dry."],
-};
-const NOBODY = ["The sequence", "Regulation begins once the generator is connected."];
+const SETTINGS = { power_limit_kw: "Power limit", superheat_k: "Superheat" };
 
-function saying(live) {
-  const first = live.alarms.find((alarm) => alarm.name === live.first_trip);
-  const active = (name) => [...live.alarms, ...live.shelved].find((alarm) => alarm.name === name && alarm.active);
-  const why = live.first_trip ? `${first?.cause ?? words(live.first_trip)}.` : "";
-  const pending = active("restart_pending");
-  if (pending) return [why, `${pending.cause}. Keep clear of it, or press Stop to cancel the restart.`];
-  if (live.state === "tripped") {
-    const lockout = live.first_trip !== "restart_lockout" && active("restart_lockout");
-    return lockout ? [`${why} ${lockout.cause}.`, lockout.remedy] : [why, first?.remedy ?? "Reset it."];
-  }
-  if (live.state === "stopped") {
-    const next = live.start_blockers.length ? "It cannot start until this is put right:" : "Press Start to make power.";
-    return ["It stays stopped until it is started.", next];
-  }
-  if (live.state === "running") {
-    const calm = !live.alarms.some((alarm) => alarm.active && !alarm.shelved_for_s);
-    return [IN_CHARGE[live.in_charge]?.[1] ?? "", calm ? "Nothing needs doing." : "See the alarms."];
-  }
-  const next = live.state === "standby" ? "It will start by itself. Press Stop before working on it." : "It goes on by itself.";
-  return [`Waiting for ${live.waiting_for}.`, next];
+function instruction(alarm, live) {
+  const first = alarm.name === live.first_trip && live._shown.urgent.length > 1;
+  return html("li", { "data-urgent": alarm.name }, badge(alarm),
+    html("div", {}, html("p", {}, inUnits(alarm.cause), first && " This tripped first."), html("strong", {}, inUnits(alarm.remedy))));
+}
+
+function drawBanner(plant, live) {
+  const { why, next, urgent, blockers } = live._shown;
+  document.title = `${plant.steps[live.state]} · ${plant.id}`;
+  $("status").classList.toggle("tripped", live.state === "tripped");
+  show($("state"), plant.steps[live.state]);
+  show($("since"), `for ${duration(live.for_s)}`);
+  show($("urgent"), ...worded(live).filter((alarm) => urgent.includes(alarm.name)).map((alarm) => instruction(alarm, live)));
+  show($("why"), inUnits(why));
+  show($("next"), next);
+  show($("blockers"), ...blockers.map((text) => html("li", {}, inUnits(text))));
+  $("steps").hidden = live.state === "tripped"; // a trip is no step, and its instructions need the room
+  show($("steps"), ...Object.entries(plant.steps).filter(([state]) => state !== "tripped")
+    .map(([state, title]) => html("li", { "aria-current": state === live.state && "step" }, title)));
+}
+
+function ending({ name, left_s: leftS, then }, live) {
+  if (leftS == null) return "until it is changed";
+  const end = new Date(Date.parse(live.time) + 1000 * leftS / (live.demo?.speed ?? 1));
+  const at = end.toLocaleString(undefined, { timeStyle: "short", dateStyle: leftS > 43200 ? "medium" : undefined });
+  const left = leftS < 7200 ? duration(Math.max(leftS, 0)) : `${Math.floor(leftS / 3600)} h ${Math.floor(leftS % 3600 / 60)} min`;
+  return `until ${at} (${left} left), then ${then == null ? "automatic" : withUnit(name, then)}`;
+}
+
+function drawSettings(live) {
+  const { settings } = live._shown;
+  const said = (held) => `${SETTINGS[held.name]} ${withUnit(held.name, held.value)} ${ending(held, live)}.`;
+  show($("settings"), ...(settings.length ? settings.map((held) => html("p", { class: "until" }, said(held)))
+    : [html("p", { class: "quiet" }, "Both are automatic.")]));
+  show($("power-until"), ...settings.filter((held) => held.name === "power_limit_kw" && held.left_s != null).map(said));
+}
+
+function drawSuperheat({ superheat: band }, live) {
+  big("superheat", "superheat_k", live.superheat_k);
+  // A limit slows the feed pump, so the vapour is rightly hotter than any setpoint.
+  const limited = live.in_charge && live.in_charge !== "superheat" && live.superheat_k > live.superheat_setpoint_k;
+  const full = 1.15 * Math.max(band.max_k, 10 * Math.ceil(live.superheat_k / 10));
+  const regulated = live.in_charge && !limited;
+  const setpoint = regulated ? live.superheat_setpoint_k : null;
+  bar($("superheat-bar"), full, [["band", band.min_k, regulated ? band.max_k : full], ["mark", setpoint], ["pointer", live.superheat_k]]);
+  const least = withUnit("k", band.min_k, 0);
+  const note = limited ? `Normal while the feed pump is held back. Anything above ${least} is fine.`
+    : regulated ? `Band ${number("k", band.min_k, 0)} to ${withUnit("k", band.max_k, 0)}, setpoint ${number("k", setpoint)}${live.superheat_fixed ? " (set)" : ""}`
+      : "It is regulated only while the plant makes power.";
+  show($("superheat-note"), note);
 }
 
 function bar(element, full, parts) {
@@ -54,17 +74,9 @@ function big(id, name, value, decimals) {
 }
 
 export function drawStatus(plant, live) {
-  const [why, next] = saying(live);
-  document.title = `${words(live.state)} · ${plant.id}`;
-  $("status").classList.toggle("tripped", live.state === "tripped");
-  show($("state"), words(live.state));
-  show($("since"), `for ${duration(live.for_s)}`);
-  show($("why"), inUnits(why));
-  show($("next"), next);
-  const blockers = live.state === "stopped" ? live.start_blockers : [];
-  show($("blockers"), ...blockers.map((text) => html("li", {}, inUnits(text))));
-  const steps = plant.states.filter((state) => state !== "tripped" || state === live.state);
-  show($("steps"), ...steps.map((state) => html("li", { "aria-current": state === live.state && "step" }, words(state))));
+  drawBanner(plant, live);
+  drawSuperheat(plant, live);
+  drawSettings(live);
 
   const decimals = plant.rated_kw < 5 ? 2 : 1;
   big("net", "net_kw", live.net_kw, decimals);
@@ -72,14 +84,7 @@ export function drawStatus(plant, live) {
   const estimate = plant.not_fitted.includes("pump_kw") ? ". The pump's power is estimated" : "";
   show($("power-note"), `Gross ${number("kw", live.gross_kw, decimals)}, limit ${withUnit("kw", live.power_limit_kw, decimals)}${estimate}`);
 
-  const band = plant.superheat;
-  big("superheat", "superheat_k", live.superheat_k);
-  const setpoint = live.in_charge ? live.superheat_setpoint_k : null;
-  bar($("superheat-bar"), 1.15 * band.max_k, [["band", band.min_k, band.max_k], ["mark", setpoint], ["pointer", live.superheat_k]]);
-  const safe = `Band ${number("k", band.min_k, 0)} to ${withUnit("k", band.max_k, 0)}`;
-  show($("superheat-note"), setpoint == null ? safe : `${safe}, setpoint ${number("k", setpoint)}${live.superheat_fixed ? " (set)" : ""}`);
-
-  const [who, meaning] = IN_CHARGE[live.in_charge] ?? NOBODY;
+  const [who, meaning] = live._shown.in_charge;
   show($("in-charge"), who);
   show($("in-charge-note"), meaning);
   const totals = [["Energy", "net_kwh"], ["Fuel saved", "fuel_l"], ["CO₂ saved", "co2_kg"]];

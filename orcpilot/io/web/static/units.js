@@ -1,17 +1,30 @@
 // Signals arrive in metric units, which their names end in. [unit, decimals, scale, offset]
 const METRIC = {
-  c: ["°C", 1], k: ["K", 1], kpa: ["kPa", 0], lpm: ["L/min", 0], kw: ["kW", 1], kwh: ["kWh", 0],
+  c: ["°C", 1], k: ["K", 1], lpm: ["L/min", 0], kw: ["kW", 1], kwh: ["kWh", 0],
   rpm: ["rpm", 0], hz: ["Hz", 1], pct: ["%", 0], l: ["L", 0], kg: ["kg", 0], m2: ["W/m²", 0],
 };
 const US = {
-  ...METRIC, c: ["°F", 1, 1.8, 32], k: ["°F", 1, 1.8], kpa: ["psia", 1, 0.1450377],
+  ...METRIC, c: ["°F", 1, 1.8, 32], k: ["°F", 1, 1.8],
   lpm: ["gpm", 0, 0.264172], l: ["gal", 0, 0.264172], kg: ["lb", 0, 2.204623],
 };
 
 export const units = {
   get system() { return localStorage.units === "us" ? "us" : "metric"; },
   set system(name) { localStorage.units = name; },
+  get pressure() { return /^(bar-)?(absolute|gauge)$/.test(localStorage.pressure) ? localStorage.pressure : "absolute"; },
+  set pressure(name) { localStorage.pressure = name; },
 };
+
+const ATMOSPHERE_KPA = 101.325;
+
+// A pressure that may be a difference is only scaled, and is called neither gauge nor absolute.
+function pressure(asMeasured) {
+  const bar = units.pressure.startsWith("bar");
+  const [name, decimals, scale] = bar ? ["bar", 2, 0.01] : units.system === "us" ? ["psi", 1, 0.1450377] : ["kPa", 0, 1];
+  if (asMeasured) return [name, decimals, scale];
+  if (units.pressure.endsWith("gauge")) return [name === "psi" ? "psig" : `${name} g`, decimals, scale, -ATMOSPHERE_KPA * scale];
+  return [{ bar: "bar a", psi: "psia", kPa: "kPa" }[name], decimals, scale];
+}
 
 // The controller words its messages in metric units.
 const SPOKEN = { "°C": "c", K: "k", kPa: "kpa", "L/min": "lpm" };
@@ -29,11 +42,15 @@ export function learnUnits({ own_inputs: inputs, parts }) {
 
 function of(name) {
   const input = own.get(name);
-  if (!input) return gases[name]?.[units.system] ?? (units.system === "us" ? US : METRIC)[name.split("_").at(-1)];
+  if (input?.unit === "kPa" || name === "difference") {
+    const [symbol, decimals, scale] = pressure(true);
+    return [symbol, decimals + (input?.decimals ?? 0), scale];
+  }
+  if (!input && name.endsWith("kpa")) return pressure(false);
+  if (!input) return gases[name]?.[units.system] ?? (units.system === "us" ? US : METRIC)[name.split("_").at(-1)] ?? ["", 1];
   const us = units.system === "us" && US[SPOKEN[input.unit]];
   if (!us) return [input.unit, input.decimals];
-  // An own pressure may be a difference, so it is not called absolute.
-  return [us[0].replace("psia", "psi"), input.decimals + (us[2] < 1), ...us.slice(2)];
+  return [us[0], input.decimals + (us[2] < 1), ...us.slice(2)];
 }
 export const unit = (name) => of(name)[0];
 
@@ -56,9 +73,11 @@ export function number(name, value, decimals = of(name)[1]) {
 export const withUnit = (name, value, decimals) =>
   value == null ? "no reading" : `${number(name, value, decimals)} ${unit(name)}`.trim();
 
-export const inUnits = (text) => units.system === "metric" ? text
-  : text.replace(/(-?\d+(?:\.\d+)?) (°C|K|kPa|L\/min)(?!\w)/g,
-    (all, value, spoken) => `${all} (${withUnit(SPOKEN[spoken], Number(value))})`);
+// The server marks a pressure that may be a difference with a no-break space.
+export const inUnits = (text) => text.replace(/(-?\d+(?:\.\d+)?)([ \u00a0])(°C|K|kPa|L\/min)(?!\w)/g, (all, value, gap, spoken) => {
+  const name = spoken === "kPa" && gap !== " " ? "difference" : SPOKEN[spoken];
+  return unit(name) === spoken ? all : `${all} (${withUnit(name, Number(value))})`;
+});
 
 export function duration(seconds) {
   if (seconds < 120) return `${Math.floor(seconds)} s`;
@@ -70,3 +89,10 @@ export function duration(seconds) {
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const clock = (moment) =>
   new Date(moment).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
+
+// The first and last second of a date picker's day, in this device's time zone.
+export function daySpan(day) {
+  const moment = new Date(`${day}T00:00`);
+  const start = moment / 1000;
+  return [start, moment.setDate(moment.getDate() + 1) / 1000 - 1];
+}
