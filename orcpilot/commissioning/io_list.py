@@ -58,6 +58,7 @@ MEANINGS = {
     "speed_ref_rpm": "The generator's inverter holds this speed",
     "frost_heater": "The dry cooler's frost heater is on",
     "dump_heat": "Heat is dumped",
+    "horn": "The horn sounds, or the alarm lamp lights",
 }
 
 

@@ -51,6 +51,7 @@ EXTRA_OUTPUTS = (
     "cooling_throttle_pct",
     "speed_ref_rpm",
     "frost_heater",
+    "horn",
 )
 DERIVED = ("superheat_k", "subcooling_k", "net_kw", "heat_in_kw", "heat_out_kw")
 SIMULATED = ("mass_flow_kg_s", "expander_in_quality", "hardware_trip", "peak_speed_rpm")
@@ -97,6 +98,7 @@ class Outputs(NamedTuple):
     cooling_throttle_pct: float = 0.0  # 0 is the full flow
     speed_ref_rpm: float = 0.0
     frost_heater: bool = False
+    horn: bool = False  # last, as it is the only one that the simulator's physics does not hold
 
 
 SAFE = Outputs()

@@ -49,6 +49,7 @@ class Guard:
                 dump_heat=wanted.dump_heat,
                 speed_ref_rpm=before.speed_ref_rpm * braking,
                 frost_heater=wanted.frost_heater,
+                horn=wanted.horn,
             )
         if wanted.close_contactor:
             # A contactor that is slow to close loses its command once the speed leaves the window.
@@ -76,6 +77,7 @@ class Guard:
             _within(wanted.cooling_throttle_pct, 100.0),
             rpm * close_contactor,
             wanted.frost_heater,
+            wanted.horn,
         )
 
     def anticipate(self, outputs: Outputs, image: ProcessImage) -> Outputs:

@@ -24,8 +24,9 @@ from orcpilot.thermo import compiled
 
 _INPUT = {name: index for index, name in enumerate(get_type_hints(Inputs))}
 _PHYSICAL = get_type_hints(Faults)
-_OUTPUTS_AND_WATCHDOGS = Struct(f"{len(Outputs._fields) + 2}d")
-_OUTPUTS_AND_ARRIVAL = Struct(f"{len(Outputs._fields) + 1}d")
+_ACTING = Outputs._fields.index("horn")  # the outputs before it act on the physics
+_OUTPUTS_AND_WATCHDOGS = Struct(f"{_ACTING + 2}d")
+_OUTPUTS_AND_ARRIVAL = Struct(f"{_ACTING + 1}d")
 _COMING_AT = 8 * len(_INPUT)  # in bytes: `World.coming` follows `World.inputs`
 _COLD_FLOODING = 0.8  # an idle evaporator at the condenser's temperature collects the charge
 
@@ -55,6 +56,7 @@ class Simulator:
         self._step_s = plant.machine.numerics.step_s
         self._steps = 0
         self._owed_s = 0.0
+        self._horn = False
         self.faults: set[str] = set()
         self._worn_pct = dict.fromkeys(wear.FAULTS, 0.0)
         self._sensor_faults: dict[tuple[str, str], float] = {}
@@ -134,11 +136,21 @@ class Simulator:
     def outputs(self) -> Outputs:
         """As the devices hold them, which is safe once a watchdog has expired."""
         kinds = Outputs.__annotations__.values()
-        return Outputs(*(kind(value) for kind, value in zip(kinds, self._inputs, strict=False)))
+        held = (*self._inputs[:_ACTING], self._horn_sounds)
+        return Outputs(*(kind(value) for kind, value in zip(kinds, held, strict=True)))
+
+    @property
+    def _horn_sounds(self) -> bool:
+        return self._horn and self._inputs[_INPUT["io_silent_s"]] <= self._plant.control.watchdog_s
 
     def write(self, name: str, value: float) -> None:
         """Set one output, which also feeds its device's watchdog."""
-        self._inputs[_INPUT[name]] = value if isfinite(value) else 0.0
+        value = value if isfinite(value) else 0.0
+        if name == "horn":
+            self._horn = bool(value)
+        else:
+            self._horn = self._horn_sounds  # feeding the watchdog does not bring it back
+            self._inputs[_INPUT[name]] = value
         self._inputs[_INPUT["drive_silent_s" if name in DRIVE_OUTPUTS else "io_silent_s"]] = 0.0
 
     def apply(self, outputs: Outputs, delay_s: float = 0.0) -> None:
@@ -146,10 +158,11 @@ class Simulator:
         if not isfinite(sum(outputs)):
             outputs = Outputs._make(value if isfinite(value) else 0.0 for value in outputs)
         steps = int((self._owed_s + delay_s) / self._step_s + 1e-6)
+        acting, self._horn = outputs[:_ACTING], bool(outputs.horn)
         if steps > 0:
-            _OUTPUTS_AND_ARRIVAL.pack_into(self._inputs, _COMING_AT, *outputs, self._steps + steps)
+            _OUTPUTS_AND_ARRIVAL.pack_into(self._inputs, _COMING_AT, *acting, self._steps + steps)
         else:
-            _OUTPUTS_AND_WATCHDOGS.pack_into(self._inputs, 0, *outputs, 0.0, 0.0)
+            _OUTPUTS_AND_WATCHDOGS.pack_into(self._inputs, 0, *acting, 0.0, 0.0)
 
     def true_values(self) -> dict[str, float]:
         values = self._true_blank.copy()

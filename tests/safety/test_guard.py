@@ -40,6 +40,11 @@ def test_the_fan_is_kept_in_range(tripped):
     assert given == [0, 45, 100]
 
 
+@pytest.mark.parametrize("tripped", [False, True])
+def test_the_horn_is_passed_on(tripped):
+    assert [vet(Outputs(horn=x), tripped).horn for x in (False, True)] == [False, True]
+
+
 def test_the_cooling_is_throttled_within_its_range_and_never_after_a_trip():
     given = [vet(Outputs(cooling_throttle_pct=x)).cooling_throttle_pct for x in (nan, 45, 101)]
     assert given == [0, 45, 100]
