@@ -14,7 +14,8 @@ from orcpilot.storage.sign_offs import SignOff
 _MOST_DAYS = 31
 _MOST_STOPS = 100
 _MOST_SIGN_OFFS = 20
-_THE_REST = "The CSV file has them all."
+_STALE_S = 600
+_THE_REST = "For the others, choose their month, or see the CSV file."
 
 
 def _number(value: float | None, decimals: int | None = None) -> str:
@@ -131,7 +132,8 @@ def service_log(log: Sequence[SignOff], calendar: Calendar) -> Section:
     shown = log[-_MOST_SIGN_OFFS:]
     return Section(
         "Service log",
-        [f"These are the last {len(shown)} sign-offs. {_THE_REST}"] * (len(shown) < len(log)),
+        [f"These are the last {len(shown)} sign-offs. The CSV file has them all."]
+        * (len(shown) < len(log)),
         ["Signed off", "Task", "By", "Run hours", "Note"],
         [[calendar.said(e.time_s), e.title, e.by, _number(e.running_h, 0), e.note] for e in shown],
     )
@@ -151,7 +153,8 @@ def notes(books: Books, plant: Plant, calendar: Calendar, now_s: float) -> list[
         longest = max(books.gaps, key=lambda gap: gap.end - gap.start)
         found.append(
             f"There is no record of {_lasting(books.total['no_record_h'])}, in "
-            f"{_counted(len(books.gaps), 'gap')}, the longest from {calendar.said(longest.start)}. "
+            f"{_counted(len(books.gaps), 'gap')}{', the longest' * (len(books.gaps) > 1)} from "
+            f"{calendar.said(longest.start)}. "
             "The controller was off, its disk failed or its clock jumped. That time counts as "
             "unavailable, with no energy."
         )
@@ -164,6 +167,11 @@ def notes(books: Books, plant: Plant, calendar: Calendar, now_s: float) -> list[
         found.append(
             f"The history reaches {calendar.said(books.history.end)}, which is in the future. "
             "Either this computer's clock is behind, or the controller's was ahead."
+        )
+    elif books.history and books.span and books.span.end == books.history.end < now_s - _STALE_S:
+        found.append(
+            f"Nothing has been recorded since {calendar.said(books.history.end)}, and the time "
+            "since then is not counted. The controller is off, or this folder is a copy."
         )
     doubts = {
         "the generator's power was not read, and counts as nothing": totals.no_meter_s,

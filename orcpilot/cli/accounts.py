@@ -156,7 +156,7 @@ def backup(
     with _tidy_on_sigterm():
         listed = pack(folder, file, plant_for_backup(folder, plant))
     print(
-        printable(f"Wrote {file}: {len(listed.files)} files, {file.stat().st_size / 1e6:.1f} MB.")
+        printable(f"Wrote {file}: {len(listed.files)} files, {file.stat().st_size / 1e3:,.0f} kB.")
     )
     if listed.id is None:
         print(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="orcpilot">\n'
 _COLOURS = ["#1c3553", "#c2570c", "#6f8f72", "#8a6fa8", "#77808a"]
 _NUMBER = re.compile(r"[-+−]?[\d.,]+( ?%)?|–|never")
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?")
 STYLE = """
 body { font: 15px/1.45 system-ui, "DejaVu Sans", sans-serif; color: #1d2329; background: #fff;
   max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
@@ -25,7 +26,7 @@ h2 { font-size: 1.15rem; margin: 2rem 0 .5rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #d5d9dd; text-align: left; }
 th { background: #eef0f2; }
-.number { text-align: right; }
+.number { text-align: right; } .date { white-space: nowrap; }
 figure { margin: 1.2rem 0; break-inside: avoid; }
 figure svg { max-width: 100%; height: auto; }
 figcaption { color: #525b64; font-size: .9rem; }
@@ -80,14 +81,19 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
 
     def line(tag: str, row: Sequence[object]) -> str:
         opened = (f'<{tag} class="number">' if number else f"<{tag}>" for number in numeric)
-        parts = (
-            f"{start}{escape(str(cell))}</{tag}>" for start, cell in zip(opened, row, strict=True)
-        )
+        parts = (f"{start}{_cell(cell)}</{tag}>" for start, cell in zip(opened, row, strict=True))
         return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join(line("td", row) for row in cells)
     top = f"<thead>{line('th', header)}</thead>" if any(header) else ""  # on each printed sheet
     return f'<div class="table"><table>{top}\n{body}</table></div>'
+
+
+def _cell(cell: object) -> str:
+    """A date at its start is kept from breaking at its hyphens."""
+    text = escape(str(cell))
+    found = _DATE.match(text)
+    return f'<span class="date">{found[0]}</span>{text[found.end() :]}' if found else text
 
 
 def new_figure(rows: int = 1, cols: int = 1) -> "Figure":

@@ -53,7 +53,9 @@ def write_seconds(folder, seconds, outputs=SAFE, last=True):
 
 
 def test_a_day_is_worth_its_energy_less_the_cooling(tmp_path):
-    total = figures(Past(tmp_path, START).run(1440).end())["total"]
+    found = figures(Past(tmp_path, START).run(1440).end())
+    assert noted(found, "Nothing has been recorded since 2030-01-11 00:00 UTC")
+    total = found["total"]
     assert (total["net_energy_kwh"], total["energy_kwh"]) == approx((41.8 * 24, 960))
     assert total["fuel_l"] == approx(960 / 3.7)
     assert total["savings"] == approx(960 / 3.7 * 1.3209)

@@ -79,6 +79,7 @@ def test_a_running_plant_moves_with_nothing_lost_and_no_secret(tmp_path, cli):
     assert records_in(new)[0].stat().st_mtime == 1e9
     assert gzip.decompress(records_in(new)[0].read_bytes()).endswith(scans[:9999])
     assert (new / "plant/plant.toml").read_text().endswith("# edited since the launch\n")
+    assert load_plant(new / "plant/plant.toml").notify[0].url_file.endswith("plant/notify-1.url")
     with closing(sqlite3.connect(new / "history.sqlite")) as database:
         assert database.execute("SELECT name FROM events").fetchall()[-1] == ("only in the log",)
 

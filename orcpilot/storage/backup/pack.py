@@ -7,13 +7,13 @@ import time
 import zipfile
 from contextlib import closing
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
 
 import tomlkit
 
-import orcpilot
 from orcpilot.files.output import Drafts, explained
 from orcpilot.plant.errors import InputError
 from orcpilot.storage import plant_copy, saved_state, trip_records
@@ -54,7 +54,7 @@ def pack(folder: Path, path: Path, copy: PlantCopy | None) -> Manifest:
             listed = Manifest(
                 kind=manifest.KIND,
                 version=manifest.VERSION,
-                orcpilot=orcpilot.__version__,
+                orcpilot=version("orcpilot"),
                 time=datetime.now(UTC).isoformat(timespec="seconds"),
                 id=copy.id if copy else None,
                 files=packer.files,
@@ -75,17 +75,18 @@ class _Packer:
 
     def add_plant(self, copy: PlantCopy) -> None:
         """A profile from outside the plant file's folder moves into it."""
-        document, moved = tomlkit.parse(copy.text), {}
+        text, moved = copy.text, {}
         for number, name in enumerate(copy.profiles, start=1):
             stays = manifest.is_plain(name) and name != manifest.PLANT_FILE
             moved[name] = name if stays else f"profiles/{number}-{Path(name).name}"
             self._add(f"{PLANT}/{moved[name]}", copy.profiles[name].encode())
-        for device in devices_of(document):
-            if (name := moved.get(device["profile"], device["profile"])) != device["profile"]:
-                device["profile"] = name
+        if any(name != place for name, place in moved.items()):
+            for device in devices_of(document := tomlkit.parse(text)):
+                device["profile"] = moved.get(device["profile"], device["profile"])
+            text = tomlkit.dumps(document)
         if copy.id != copy.file_id:
             self.notes.append(f"The controller ran with --id {copy.id}.")
-        self._add(f"{PLANT}/{manifest.PLANT_FILE}", tomlkit.dumps(document).encode())
+        self._add(f"{PLANT}/{manifest.PLANT_FILE}", text.encode())
         self._add(f"{DATA}/{plant_copy.FILE}", copy.encoded())
 
     def add_folder(self, folder: Path, copy: PlantCopy | None) -> None:
