@@ -10,6 +10,7 @@ from orcpilot.plant.documents import Document as Document
 from orcpilot.plant.documents import read_document as read_document
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
+from orcpilot.plant.notify import addresses_hidden
 from orcpilot.plant.problems import suggest
 
 PLANT_VERSION = 1
@@ -36,7 +37,12 @@ def plant_document(name_or_path: str | os.PathLike[str], folder: Path = Path()) 
 
 def load_plant(name_or_path: str | os.PathLike[str] = DEFAULT_PLANT) -> Plant:
     """The plant in a file, or a bundled one. Raises InputError if anything in it is wrong."""
-    plant = plant_document(name_or_path).parse(Plant, PLANT_VERSION)
+    document = plant_document(name_or_path)
+    try:
+        plant = document.parse(Plant, PLANT_VERSION)
+    except InputError as error:
+        raise InputError(addresses_hidden(str(error))) from None
     folder = Path(name_or_path).absolute().parent
     site = {"mqtt": plant.mqtt.anchored(folder), "web": plant.web.anchored(folder)}
-    return plant.model_copy(update=site)
+    notify = [table.anchored(folder) for table in plant.notify]
+    return plant.model_copy(update=site | {"notify": notify})

@@ -9,6 +9,7 @@ from orcpilot.plant.instruments import Instrument, unknown_instruments
 from orcpilot.plant.io_map.bus_load import timing_problems
 from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.machine import Machine
+from orcpilot.plant.notify import Notify
 from orcpilot.plant.operation import Collector, Control, Limits, Ratings, Sequence, Trips
 from orcpilot.plant.protections import OwnProtection, misfits
 from orcpilot.plant.signals import FLOW_SWITCHES
@@ -86,6 +87,7 @@ class Tables(Protocol):
     collector: Collector | None
     cycle: Cycle | None
     machine: Machine
+    notify: list[Notify]
     control: Control
     io: Wiring
 
@@ -96,6 +98,9 @@ def disagreements(plant: Tables) -> Iterator[str]:
     yield from timing_problems(plant.io, plant.control)
     yield from unknown_instruments(plant.instruments, plant.io.input)
     yield from misfits(plant.protection, plant.io.input)
+    names = [table.name for table in plant.notify if table.name]
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        yield f'notify: two tables have the name "{name}"; give each its own.'
 
 
 def _out_of_order(plant: Tables) -> Iterator[str]:

@@ -173,5 +173,13 @@ def _links(plant: Plant) -> tuple[Protection, ...]:
             "The computer's clock is behind the history",
             "Set the clock, and check its battery or time server. Control is not affected.",
             "alarm", priority="low", detail=lambda i: i.findings.clock_failure),
+        Protection("notify_fault", ALWAYS, lambda i: i.findings.notify_failure, 0,
+            "Messages cannot be sent",
+            "They are kept and tried again. Until then, a trip may tell nobody: watch the plant.",
+            "alarm", priority="medium", detail=lambda i: i.findings.notify_failure),
+        Protection("unexpected_restart", ALWAYS, lambda i: i.findings.unexpected_restart, 0,
+            "The controller has restarted after a power cut or a crash",
+            "Check the plant, and start it if it is stopped. If the power did not fail, tell your "
+            "specialist.", "alarm", priority="medium"),
     )
 # fmt: on

@@ -50,6 +50,8 @@ class Findings:
     modbus_failure: str = ""
     mqtt_failure: str = ""
     clock_failure: str = ""
+    notify_failure: str = ""
+    unexpected_restart: bool = False
 
 
 class ProcessImage:

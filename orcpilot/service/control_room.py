@@ -17,12 +17,14 @@ from orcpilot.io.journal import log_event
 from orcpilot.io.modbus import Field
 from orcpilot.io.mqtt import home_assistant
 from orcpilot.io.mqtt.link import MqttLink
+from orcpilot.io.notify.notifier import Notifier
 from orcpilot.io.scada.server import ScadaServer
 from orcpilot.io.web.access import Access
 from orcpilot.io.web.server import DemoControls, HmiServer
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Readings
 from orcpilot.service.command_queue import CommandQueue
+from orcpilot.service.run_marker import begin_run, end_run
 from orcpilot.storage import step_records
 from orcpilot.storage.history.writer import HistoryWriter
 from orcpilot.storage.saved_state import SavedState
@@ -32,6 +34,7 @@ from orcpilot.thermo.media import media_for
 log = logging.getLogger(__name__)
 
 FAREWELL_S = 2.0
+RESTART_ALARM_S = 10.0  # it then clears, and stays listed until it is acknowledged
 
 
 class ControlRoom:
@@ -49,6 +52,11 @@ class ControlRoom:
         media = media_for(plant)
         self._saved = SavedState(folder)
         self.controller = Controller(plant, media, self._saved.open())
+        # The demo's trips are simulated, and must call nobody out.
+        self._notifier = Notifier(plant, folder) if plant.notify and not demo else None
+        # After all that can refuse a launch, as a refused launch is no run.
+        self.controller.image.findings.unexpected_restart = begin_run(folder)
+        self._first_scan_s: float | None = None
         self._recorder = Recorder(
             folder, plant, Checkpoints(self.controller, Controller(plant, media))
         )
@@ -69,14 +77,24 @@ class ControlRoom:
             target=loop.run_until_complete, args=[self._serve(ended)], name="operators", daemon=True
         )
         thread.start()
+        if self._notifier:
+            self._notifier.start()
+        crashed = False
         try:
             yield
+        except Exception:
+            crashed = True
+            raise
         finally:
             self._saved.close()
+            if not crashed:
+                end_run(self._folder)
             loop.call_soon_threadsafe(ended.set_result, None)
             await asyncio.to_thread(thread.join, 2 * FAREWELL_S)
             self._history.close()
             self._recorder.close()
+            if self._notifier:
+                self._notifier.close()
 
     async def _serve(self, ended: asyncio.Future[None]) -> None:
         """Not a task group: a failure of one must not end the others."""
@@ -92,6 +110,8 @@ class ControlRoom:
     ) -> None:
         """After each scan, once its outputs are on their way. It never waits and never raises."""
         try:
+            if self._notifier:
+                self._notifier.see(result.snapshot)
             self._keep_step_test()
             self._saved.keep(self.controller.memory())
             self._recorder.add(readings, commands, result)
@@ -103,6 +123,11 @@ class ControlRoom:
                 findings.modbus_failure = field.trouble
                 findings.mqtt_failure = self._link.health.failure
                 findings.clock_failure = self._history.clock.failure
+                findings.notify_failure = self._notifier.failure if self._notifier else ""
+                if self._first_scan_s is None:
+                    self._first_scan_s = result.snapshot.time_s
+                if result.snapshot.time_s >= self._first_scan_s + RESTART_ALARM_S:
+                    findings.unexpected_restart = False
         except Exception:
             if not self._broken:
                 log.exception("a scan could not be recorded; control goes on")

@@ -135,7 +135,9 @@ class Recorder:
         header = {"version": VERSION, "orcpilot": version("orcpilot"), "logic": self._logic, **trip}
         header["signals"] = self._signals
         # Records get sent to others, so they carry nothing of the operators' network.
-        header["plant"] = self._plant.model_dump(exclude={*SITE_TABLES}, exclude_unset=True)
+        header["plant"] = self._plant.model_dump(
+            exclude={*SITE_TABLES, "notify"}, exclude_unset=True
+        )
         header["controller"] = self._checkpoints.trim(state)
         try:
             with self._one_at_a_time:

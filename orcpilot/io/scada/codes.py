@@ -20,7 +20,8 @@ ALARMS = """
     reading_in_doubt sensor_fault idle_sensor_fault cavitation superheat_low superheat_unsteady
     regulator_hunting condenser_pressure_high condenser_vacuum valve_slow hot_valve_stuck
     fan_no_flow collector_stagnation restart_pending storage_fault modbus_fault mqtt_fault
-    clock_wrong inverter_fault speed_off_reference coolant_freezing
+    clock_wrong inverter_fault speed_off_reference coolant_freezing notify_fault
+    unexpected_restart
 """.split()  # noqa: SIM905
 FIRST_OWN_ALARM = 200
 

@@ -1,0 +1,1 @@
+"""Tells people who are not at the screen, through Apprise."""
