@@ -165,6 +165,11 @@ def _outputs(plant: Plant) -> Iterator[str]:
             "alone. In the test of `open_inlet`, watch each valve: its own two limit switches "
             "follow it, both ways, and are not crossed with the other valve's."
         )
+    if speed := plant.io.output.get("speed_ref_rpm"):
+        yield (
+            f"`speed_ref_rpm` ({_plain(speed.device)}, {place_of(speed)}) is never driven at rest. "
+            "In the first run-up, the inverter's display agrees with `speed_rpm`."
+        )
     point = plant.io.output["close_contactor"]
     yield (
         f"`close_contactor` ({_plain(point.device)}, {place_of(point)}) is never driven at rest. "
