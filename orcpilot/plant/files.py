@@ -7,6 +7,7 @@ from pathlib import Path
 from orcpilot.plant import DEFAULT_PLANT
 from orcpilot.plant.documents import MOST_BYTES as MOST_BYTES
 from orcpilot.plant.documents import Document as Document
+from orcpilot.plant.documents import Model
 from orcpilot.plant.documents import read_document as read_document
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
@@ -15,6 +16,16 @@ from orcpilot.plant.problems import suggest
 
 PLANT_VERSION = 1
 _BUNDLED = resources.files("orcpilot.plant") / "bundled"
+
+
+class _PlantDocument(Document):
+    """Its errors may quote a line, but never an address of `[[notify]]`."""
+
+    def parse(self, model: type[Model], newest_version: int) -> Model:
+        try:
+            return super().parse(model, newest_version)
+        except InputError as error:
+            raise InputError(addresses_hidden(str(error))) from None
 
 
 def bundled_plants() -> list[str]:
@@ -32,16 +43,12 @@ def plant_document(name_or_path: str | os.PathLike[str], folder: Path = Path()) 
             f"{folder / name}: no such file, and no bundled plant of that name; "
             f"{suggest(name, bundled)}"
         )
-    return read_document(folder / name)
+    return _PlantDocument(*read_document(folder / name))
 
 
 def load_plant(name_or_path: str | os.PathLike[str] = DEFAULT_PLANT) -> Plant:
     """The plant in a file, or a bundled one. Raises InputError if anything in it is wrong."""
-    document = plant_document(name_or_path)
-    try:
-        plant = document.parse(Plant, PLANT_VERSION)
-    except InputError as error:
-        raise InputError(addresses_hidden(str(error))) from None
+    plant = plant_document(name_or_path).parse(Plant, PLANT_VERSION)
     folder = Path(name_or_path).absolute().parent
     site = {"mqtt": plant.mqtt.anchored(folder), "web": plant.web.anchored(folder)}
     notify = [table.anchored(folder) for table in plant.notify]
