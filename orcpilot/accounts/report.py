@@ -8,13 +8,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orcpilot.accounts import sections, wording
+from orcpilot.accounts import health, sections, wording
 from orcpilot.accounts.books import Books, Row, read_books
 from orcpilot.accounts.periods import Calendar, Period
 from orcpilot.accounts.sections import Section
 from orcpilot.accounts.service import reminders
 from orcpilot.controller.memory import Counters
 from orcpilot.files.csv_text import BYTE_ORDER_MARK, as_text
+from orcpilot.health import record
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.storage.history.schema import open_to_read
@@ -76,6 +77,11 @@ def build_report(
     except InputError as error:
         log = []
         notes.append(f"The sign-offs are left out: {error}.")
+    try:
+        examined = record.read(folder / record.LATEST, record.Health)
+    except InputError as error:
+        examined = None
+        notes.append(f"The plant's health is left out: {error}.")
     memory = saved_memory(folder)
     counters = memory.counters if memory else None
     first_s = books.history.start if books.history else now_s
@@ -83,6 +89,7 @@ def build_report(
     notes += wording.notes(books, plant, calendar, now_s)
 
     shown = [wording.summary(books, plant, calendar), wording.service(counters, due, calendar)]
+    shown.insert(1, health.section(examined, plant, calendar))
     if len(books.months) > 1:
         shown.append(wording.by_period("month", books.months, plant))
     if books.days:
@@ -95,6 +102,7 @@ def build_report(
         "time_zone": calendar.name,
         "currency": plant.economics.currency or None,
         **_of_books(books, calendar),
+        "health": health.figures(examined, plant),
         "counters": counters._asdict() if counters else None,
         "service": [
             each._asdict() | {"last": each.last and _signed(each.last, calendar)} for each in due

@@ -116,7 +116,7 @@ def service(counters: Counters | None, due: Sequence[Reminder], calendar: Calend
         else "The run hours and starts are not known, as the saved state cannot be read."
     ]
     if not due:
-        sentences.append("For service reminders, add [[service]] tables to the plant file.")
+        sentences.append("No service tasks are set. Your engineer can add them to the plant file.")
     rows = [
         [
             each.title,
@@ -142,7 +142,7 @@ def service_log(log: Sequence[SignOff], calendar: Calendar) -> Section:
 def notes(books: Books, plant: Plant, calendar: Calendar, now_s: float) -> list[str]:
     """What the figures rest on, and all that makes them less than sure."""
     totals, undated, economics = books.totals, books.undated, plant.economics
-    own = "" if plant.site.time_zone else ", this computer's own, as [site] time_zone is not set"
+    own = "" if plant.site.time_zone else ", this computer's own, as the plant file gives none"
     found = [
         f"Days are counted in the time zone {calendar.name}{own}.",
         f"Savings assume {economics.kwh_per_l:g} kWh from a litre of fuel that costs "

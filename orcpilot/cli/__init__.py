@@ -10,10 +10,13 @@ import typer
 
 import orcpilot
 from orcpilot.cli import (
+    accounts,
     calibrate,
     commission,
     ctl,
     demo,
+    health,
+    notify,
     plants,
     predict,
     records,
@@ -44,6 +47,11 @@ for _command in (
     tune.tune,
     records.export,
     records.replay,
+    accounts.report,
+    health.health,
+    accounts.backup,
+    accounts.restore,
+    notify.notify,
 ):
     app.command()(_command)
 

@@ -73,19 +73,24 @@ def report(
         Rows | None, typer.Option(help="What each row of the CSV file is. [default: days]")
     ] = None,
 ) -> None:
-    """Report energy, availability, savings, stops and service. It is safe while the plant runs."""
+    """Report energy, availability, savings, stops, health and service, while the plant runs."""
     from orcpilot.accounts.report import build_report
     from orcpilot.accounts.which_plant import plant_for_report
     from orcpilot.files.output import Drafts
     from orcpilot.files.report import draft
+    from orcpilot.health.examination import examine, is_due
     from orcpilot.plant.files import load_plant
 
     period = _period(month, year)
     if rows and not csv:
         raise InputError("--rows chooses what --csv writes; add --csv FILE")
     named = load_plant(plant) if plant else None
-    folder = _folder(data_dir, plant_id or (named.id if named else None))
+    folder = data_folder(data_dir, plant_id or (named.id if named else None))
     chosen, notes = (named, []) if named else plant_for_report(folder)
+    with suppress(InputError):  # the report says what is wrong with the folder
+        if is_due(folder):
+            tell("Examining the plant's health...")
+            examine(folder, chosen)
     made = build_report(chosen, folder, period, time.time(), notes)
     with Drafts() as drafts:
         if page:
@@ -97,7 +102,7 @@ def report(
     else:
         print(printable(made.title))
         for section in made.sections:
-            _print(section)
+            print_section(section)
     for path in filter(None, (page, csv)):
         tell(f"Wrote {path}.")
 
@@ -116,13 +121,13 @@ def _period(month: str | None, year: str | None) -> "Period | None":
     return None
 
 
-def _folder(data_dir: Path | None, plant_id: str | None) -> Path:
+def data_folder(data_dir: Path | None, plant_id: str | None) -> Path:
     from orcpilot.storage.data_dir import default_data_dir
 
     return data_dir or default_data_dir(plant_id or DEFAULT_PLANT)
 
 
-def _print(section: "Section") -> None:
+def print_section(section: "Section") -> None:
     print(printable(f"\n{section.title}"))
     for sentence in section.sentences:
         print(
@@ -152,7 +157,7 @@ def backup(
     from orcpilot.plant.files import load_plant
     from orcpilot.storage.backup.pack import pack
 
-    folder = _folder(data_dir, plant_id or (load_plant(plant).id if plant else None))
+    folder = data_folder(data_dir, plant_id or (load_plant(plant).id if plant else None))
     with _tidy_on_sigterm():
         listed = pack(folder, file, plant_for_backup(folder, plant))
     print(
@@ -180,7 +185,7 @@ def restore(
 
     archive = Backup(file)
     listed = archive.manifest
-    folder = _folder(data_dir, listed.id)
+    folder = data_folder(data_dir, listed.id)
     with _tidy_on_sigterm():
         plant_file = archive.restore(folder)
     print(printable(f"Restored the backup of {listed.time} into {folder}."))

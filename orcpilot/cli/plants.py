@@ -100,6 +100,7 @@ def check(
 
 
 def examine(name: str) -> tuple[dict[str, Any], "Review"]:
+    from orcpilot.io.notify.addresses import check_addresses
     from orcpilot.plant.cycle import Sketch
     from orcpilot.plant.files import PLANT_VERSION, load_plant, plant_document
     from orcpilot.plant.io_map.bus_load import bus_loads, overloads
@@ -122,8 +123,10 @@ def examine(name: str) -> tuple[dict[str, Any], "Review"]:
     try:
         if isinstance(plant, Sketch):
             return about, review_sketch(plant)
+        unchecked = check_addresses(plant)
         media_for(plant)
         review = review_plant(plant)
+        review.notes.extend(unchecked)
         about["buses"] = [each._asdict() for each in bus_loads(plant.io, plant.control)]
         about["not_fitted"] = omissions(plant)
         about["overspeed"], problems = overspeed_review(plant)

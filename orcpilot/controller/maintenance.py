@@ -39,6 +39,7 @@ TRIALS = {
     "pump_run": Trial(15),  # at its slowest, and briefly, as it fills the evaporator
     "open_inlet": Trial(30),
     "close_bypass": Trial(30),
+    "horn": Trial(300),
 }
 NEVER = {
     "close_contactor": "the contactor is never closed at rest, as the grid would drive the "

@@ -17,6 +17,7 @@ from orcpilot.plant.instruments import (
 )
 from orcpilot.plant.io_map.wiring import Wiring
 from orcpilot.plant.machine import Machine
+from orcpilot.plant.notify import Notify
 from orcpilot.plant.operation import Collector, Control, Limits, Ratings, Sequence, Superheat, Trips
 from orcpilot.plant.protections import OwnProtection
 from orcpilot.plant.pumps import Centrifugal
@@ -26,6 +27,7 @@ from orcpilot.plant.section import Section
 from orcpilot.plant.signals import DERIVED, MEASURED, SIMULATED
 from orcpilot.plant.site import History, Mqtt, Scada, Web
 from orcpilot.plant.tuning import Tuning
+from orcpilot.plant.upkeep import Service, Site
 
 _WORKING_FLOW = 0.5  # of a centrifugal pump's run-out flow, at full speed against the evaporator
 
@@ -123,6 +125,15 @@ class Plant(Section):
         description="The prices and factors from which savings are worked out, where the plant "
         "displaces a diesel generator. Use one currency throughout. The defaults are those "
         "published for Tok, Alaska, in US dollars.",
+    )
+    site: Site = Field(default=Site(), description="Where the plant stands.")
+    service: list[Service] = Field(
+        default=[],
+        max_length=50,
+        description="The service tasks of which the operator is reminded.",
+    )
+    notify: list[Notify] = Field(
+        default=[], max_length=20, description="Where trips, alarms and daily summaries are sent."
     )
     control: Control = Field(
         default=Control(),

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from orcpilot.plant.section import Section
 
-SITE_TABLES = ("mqtt", "web", "scada")  # those that name the operators' network
+SITE_TABLES = ("mqtt", "web", "scada", "notify")  # those that name the operators' network
 Port = Annotated[int, Field(ge=1, le=65535)]
 Text = Annotated[str, Field(min_length=1, max_length=4096)]
 

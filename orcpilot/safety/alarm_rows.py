@@ -177,6 +177,10 @@ def _links(plant: Plant) -> tuple[Protection, ...]:
             "Messages cannot be sent",
             "They are kept and tried again. Until then, a trip may tell nobody: watch the plant.",
             "alarm", priority="medium", detail=lambda i: i.findings.notify_failure),
+        Protection("health_finding", ALWAYS, lambda i: i.findings.health, 0,
+            "The plant has changed since it was known to be healthy",
+            "Read what it costs and what to do under Reports. The plant may run on meanwhile.",
+            "alarm", priority="medium", detail=lambda i: i.findings.health),
         Protection("unexpected_restart", ALWAYS, lambda i: i.findings.unexpected_restart, 0,
             "The controller has restarted after a power cut or a crash",
             "Check the plant, and start it if it is stopped. If the power did not fail, tell your "

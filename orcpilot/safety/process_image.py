@@ -51,6 +51,7 @@ class Findings:
     mqtt_failure: str = ""
     clock_failure: str = ""
     notify_failure: str = ""
+    health: str = ""
     unexpected_restart: bool = False
 
 

@@ -24,6 +24,7 @@ from orcpilot.io.web.server import DemoControls, HmiServer
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Readings
 from orcpilot.service.command_queue import CommandQueue
+from orcpilot.service.health_watch import HealthWatch
 from orcpilot.service.run_marker import begin_run, end_run
 from orcpilot.storage import step_records
 from orcpilot.storage.history.writer import HistoryWriter
@@ -60,6 +61,7 @@ class ControlRoom:
         self._recorder = Recorder(
             folder, plant, Checkpoints(self.controller, Controller(plant, media))
         )
+        self._health = None if demo else HealthWatch(folder)
         self._folder, self._id = folder, plant.id
         self._saving: Future[Path] | None = None
         self._second = 0
@@ -98,7 +100,7 @@ class ControlRoom:
 
     async def _serve(self, ended: asyncio.Future[None]) -> None:
         """Not a task group: a failure of one must not end the others."""
-        servers = (self._link, self._hmi, self._scada)
+        servers = (self._link, self._hmi, self._scada, self._health)
         tasks = [asyncio.create_task(server.run()) for server in servers if server]
         await ended
         for task in tasks:
@@ -124,6 +126,7 @@ class ControlRoom:
                 findings.mqtt_failure = self._link.health.failure
                 findings.clock_failure = self._history.clock.failure
                 findings.notify_failure = self._notifier.failure if self._notifier else ""
+                findings.health = self._health.findings if self._health else ""
                 if self._first_scan_s is None:
                     self._first_scan_s = result.snapshot.time_s
                 if result.snapshot.time_s >= self._first_scan_s + RESTART_ALARM_S:

@@ -308,6 +308,7 @@ def test_rows_that_pass_on_a_finding():
         ("mqtt_fault", "mqtt_failure"),
         ("clock_wrong", "clock_failure"),
         ("notify_fault", "notify_failure"),
+        ("health_finding", "health"),
     ):
         each, image = row(name, OWN), known(OWN, **{finding: "why"})
         assert each.when(image) and each.said(image) == f"{each.cause}: why"

@@ -24,6 +24,7 @@ UNREACHABLE = {
     "clock_wrong": "a fault of the computer, not of the plant",
     "notify_fault": "a fault of the operators' network, not of the plant",
     "unexpected_restart": "a fault of the computer, not of the plant",
+    "health_finding": "too slow for the suite, and it only advises",
     "overnight_cooling": "too slow for the suite; a cold start stands in for it",
     "regulator_hunting": "a plant that has been tuned does not hunt",
     "superheat_low": "the regulator removes it, or a trip comes first",

@@ -21,7 +21,7 @@ ALARMS = """
     regulator_hunting condenser_pressure_high condenser_vacuum valve_slow hot_valve_stuck
     fan_no_flow collector_stagnation restart_pending storage_fault modbus_fault mqtt_fault
     clock_wrong inverter_fault speed_off_reference coolant_freezing notify_fault
-    unexpected_restart
+    unexpected_restart health_finding
 """.split()  # noqa: SIM905
 FIRST_OWN_ALARM = 200
 

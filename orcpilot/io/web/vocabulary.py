@@ -123,6 +123,9 @@ ALARMS = {
     "modbus_fault": "Link to a device lost",
     "mqtt_fault": "Remote operation not working",
     "clock_wrong": "Clock wrong",
+    "notify_fault": "Messages not sent",
+    "health_finding": "Plant needs attention",
+    "unexpected_restart": "Unexpected restart",
 }
 
 STATES = {state.value: state.value.replace("_", " ").capitalize() for state in State}

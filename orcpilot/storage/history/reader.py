@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from orcpilot.controller.messages import Event
 from orcpilot.files.csv_text import as_text
 from orcpilot.storage.history.schema import ASIDE, SCALE, TIERS, Tier, columns_of, mean_of, quoted
 
@@ -54,11 +53,6 @@ def trend(
             points.append([points[-1][0] + step_s, *[None] * len(signals)])
         points.append(row)
     return [[point[index] for point in points] for index in range(1 + len(signals))]
-
-
-def latest_events(database: sqlite3.Connection, count: int) -> list[Event]:
-    query = "SELECT time, kind, name, text, by FROM events ORDER BY id DESC LIMIT ?"
-    return [Event(*row) for row in database.execute(query, (count,))]
 
 
 def values_csv(database: sqlite3.Connection, tier: Tier, start: int, end: int) -> Iterator[str]:

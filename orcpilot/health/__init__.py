@@ -1,0 +1,1 @@
+"""Slow diagnosis against the model. It advises, and never trips."""
