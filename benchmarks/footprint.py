@@ -16,7 +16,7 @@ from orcpilot.io.mqtt.broker import HOST, free_port
 WINDOW_S = 120
 
 
-def main(stack: ExitStack) -> None:
+def main(stack: ExitStack, plant: str) -> None:
     folder = Path(stack.enter_context(TemporaryDirectory()))
     modbus, mqtt, http = (free_port(0) for _ in range(3))
     (folder / "broker.conf").write_text(f"listener {mqtt} {HOST}\nallow_anonymous true\n")
@@ -24,8 +24,8 @@ def main(stack: ExitStack) -> None:
     links = [f"--modbus={HOST}:{modbus}", f"--broker={HOST}:{mqtt}", f"--http-port={http}"]
     for command in (
         ["mosquitto", "-c", folder / "broker.conf"],
-        [*orcpilot, "sim", "screw-50kw", f"--modbus-port={modbus}"],
-        [*orcpilot, "run", "screw-50kw", *links, f"--data-dir={folder}"],
+        [*orcpilot, "sim", plant, f"--modbus-port={modbus}"],
+        [*orcpilot, "run", plant, *links, f"--data-dir={folder}"],
     ):
         process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
         stack.callback(process.kill)
@@ -39,7 +39,7 @@ def main(stack: ExitStack) -> None:
     urlopen(
         Request(f"http://{HOST}:{http}/api/command", start, {"Content-Type": "application/json"})
     )
-    time.sleep(90)
+    time.sleep(110)
     run = psutil.Process(process.pid)
     run.cpu_percent()
     written, scan_s, scans = run.io_counters().write_bytes, metric("scan_seconds"), metric("scans")
@@ -52,4 +52,4 @@ def main(stack: ExitStack) -> None:
 
 if __name__ == "__main__":
     with ExitStack() as cleanup:
-        main(cleanup)
+        main(cleanup, sys.argv[1] if sys.argv[1:] else "screw-50kw")

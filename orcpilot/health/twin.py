@@ -1,7 +1,10 @@
 """The steady model, with a dial for each way in which a plant or an instrument may differ."""
 
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from math import exp, isnan
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +69,8 @@ class Twin:
         key = (regulated, *(dials[name] for name in (*HARDWARE, *_GIVEN, *_VAPOUR)))
         if key not in self._solved:
             self._fit_parts(dials)
+            if not find_spec("numba"):
+                vars(self._model)["boxed"] = [_plain(self._model.parts)]
             demands = [self._demand(each, dials, regulated) for each in self._periods]
             self._solved[key] = Point(*self._model.solve_all(demands).T)
         true = {name: np.asarray(getattr(self._solved[key], name)) for name in SHOWN}
@@ -117,6 +122,13 @@ class Twin:
         if nozzle_m2 := expander.nozzle_m2 * exp(dials["expander_size"]):
             expander.nozzle_m2 = nozzle_m2 + leak_m2
             expander.efficiency *= nozzle_m2 / expander.nozzle_m2
+
+
+def _plain(record: Any) -> Any:
+    """As ordinary objects, whose fields Python reads many times quicker than a NumPy record's."""
+    if names := record.dtype.names:
+        return SimpleNamespace(**{name: _plain(record[name]) for name in names})
+    return np.asarray(record) if record.shape else record.item()
 
 
 def _read(name: str, true: Array, error: float) -> Array:

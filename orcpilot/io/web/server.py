@@ -206,7 +206,7 @@ class HmiServer:
         }
 
     async def _command(self, request: web.Request) -> web.Response:
-        by = f"{request[_VISITOR].name} on the HMI at {request.remote}".strip()[:MAX_LABEL]
+        by = f"{request[_VISITOR].name or 'someone'} on the HMI at {request.remote}"[:MAX_LABEL]
         parsed = parse_command(await request.read(), datetime.now(UTC))
         answered: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         if isinstance(parsed, Reply):
