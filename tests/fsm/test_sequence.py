@@ -145,8 +145,16 @@ def test_vapour_that_is_cooling_fast_is_not_taken_as_dry():
             assert bench.state == "warming_up"
 
 
+class Breathing(Bench):
+    """A pressure that stood exactly still through a long loading would be taken as frozen."""
+
+    def sense(self):
+        values = super().sense()
+        return values | {"expander_in_kpa": values["expander_in_kpa"] + 1e-6 * self.now_s}
+
+
 def test_too_little_power_ends_in_standby():
-    bench = Bench("running", kpa=400.0)
+    bench = Breathing("running", kpa=400.0)
     bench.run(PLANT.sequence.standby_after_s / 2)
     assert bench.state == "running"
     bench.reach("unloading", PLANT.sequence.standby_after_s)
