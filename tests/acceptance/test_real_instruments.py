@@ -28,6 +28,7 @@ def test_the_cases_pass():
     assert failures(map(load_trial, paths)) == []
 
 
+@pytest.mark.slow
 def test_a_stuck_inlet_temperature_on_real_modules_keeps_the_expander_dry():
     case = CASES / "real-devices/thermometer-stuck.toml"
     assert run_scenario(case, plant=ROOT / "examples/real-devices.toml").failures == ()
@@ -55,6 +56,7 @@ def test_the_suite_proves_each_of_the_users_own_rows():
     assert len(own) >= len(plant.protection) and failures(own) == []
 
 
+@pytest.mark.slow
 def test_a_village_plant_returns_from_a_grid_blip():
     trials = built_in(load_plant("screw-50kw-diesel"))
     (blip,) = (each for each in trials if each.scenario.title.endswith("itself after a grid blip"))

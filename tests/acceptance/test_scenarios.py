@@ -280,6 +280,7 @@ def test_several_scenarios_keep_their_order_and_one_failure_fails_all(write, tmp
     assert "[bold]a[/x]" in orcpilot_test(capsys, failing)[1]
 
 
+@pytest.mark.slow
 def test_the_examples_pass(tmp_path, capsys):
     manual = (ROOT / "docs/engineer/scenarios.md").read_text(encoding="utf-8")
     (tmp_path / "manual.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])

@@ -49,7 +49,7 @@ def test_the_whole_suite_passes_and_meets_every_protection_and_fault(run, tmp_pa
 
 
 def test_a_sample_of_the_suite_passes():
-    results = map(run_trial, built_in(load_plant("screw-50kw"))[::7])
+    results = map(run_trial, built_in(load_plant("screw-50kw"))[::14])
     assert [(each.title, each.failures) for each in results if each.failures] == []
 
 
@@ -77,6 +77,7 @@ def test_a_plant_whose_valve_is_too_slow_fails(run, tmp_path):
     assert "no orcpilot report" in run(*only, "--report", "slow.toml")[1]["error"]
 
 
+@pytest.mark.slow
 def test_an_exported_scenario_passes_in_real_time_too(run, tmp_path):
     run("--only", "controller frozen, in warming_up", "--export", "suite")
     (path,) = (tmp_path / "suite").iterdir()

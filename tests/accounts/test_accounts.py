@@ -197,7 +197,7 @@ def test_a_service_falls_due_by_its_first_interval_and_is_signed_off(tmp_path):
 
     def due(days=0):
         report = build_report(plant, tmp_path, None, now_s + 86400 * days)
-        return [row[1:] for row in report.sections[1].rows]
+        return [row[1:] for row in next(s for s in report.sections if s.title == "Service").rows]
 
     assert due() == [
         ["Overdue by 20 run hours", "Never"],

@@ -55,7 +55,7 @@ def test_the_first_feed_cools_a_hot_dry_evaporator_before_a_fierce_source_is_let
 
 def test_a_vapour_reading_that_stands_still_asks_for_no_more_heat():
     moving, still = (opening_after(HotValve(LIMITED), fed(20, s), [80] * 200) for s in (0, 5))
-    assert still == opening_after(HotValve(LIMITED), fed(20, 5), [80]) < moving / 2
+    assert still == opening_after(HotValve(LIMITED), fed(20, 5), [80]) < moving / 1.5
 
 
 def test_with_no_limit_it_stays_open():

@@ -27,6 +27,7 @@ def middle():
     return loop.copy(), start
 
 
+@pytest.mark.slow
 def test_superheat_error_is_well_under_that_of_the_best_pi():
     found = trials.errors(7, gains=[(1.0, 45.0), (1.7, 45.0)])
     assert found.running and found.ours_k < 0.5 * min(found.pi_k)
@@ -40,6 +41,7 @@ def test_the_power_limit_holds_and_moves_on_an_evaporator_with_an_inverse_respon
     assert lowered.last("gross_kw", 45) == pytest.approx(25, abs=1.2)
 
 
+@pytest.mark.slow
 def test_a_plant_unlike_its_model_needs_no_retuning():
     loop, start = settled(LOADS["middle"], LATE, duration_s=360)
     falls = ("supply −8 K in 30 s", "hot flow −35 % in 5 s", SURGE)
@@ -77,6 +79,7 @@ def test_it_seeks_low_superheat_and_backs_off_for_a_rough_or_unseen_source():
     assert (run.state, run.alarms) == ("running", {"sensor_fault"}) and run.quality.min() > 0.99
 
 
+@pytest.mark.slow
 def test_a_limit_just_under_what_the_heat_gives_is_held_calmly():
     loop, _ = middle()
     loop.command(Command("set", power_limit_kw=30))

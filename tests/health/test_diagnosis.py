@@ -14,7 +14,7 @@ from benchmarks.health.rig import Rig, weather
 from orcpilot.health.diagnosis import Diagnosis
 from orcpilot.health.periods import steady_periods
 from orcpilot.plant.files import load_plant
-from orcpilot.service.health_watch import HealthWatch
+from orcpilot.service import health_watch
 from orcpilot.storage.history.schema import FILE, SCALE, open_to_write
 
 PLANT = load_plant("screw-50kw")
@@ -88,7 +88,10 @@ def test_a_period_in_which_the_power_moves_is_left_out(healthy, tmp_path):
     ]
 
 
-def test_the_command_takes_a_baseline_and_the_report_shows_the_loss(healthy, cli, tmp_path):
+def test_the_command_takes_a_baseline_and_the_report_shows_the_loss(
+    healthy, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(health_watch, "_LOWEST_PRIORITY", 0)  # or a busy machine would starve it
     folder = ("screw-50kw", "--data-dir", tmp_path)
     write_history(tmp_path, healthy.baseline[:1]).close()
     assert "cannot be judged yet" in cli("health", *folder)[1]
@@ -105,7 +108,7 @@ def test_the_command_takes_a_baseline_and_the_report_shows_the_loss(healthy, cli
     assert finding["cause"] == "condenser_air" and finding["money_a_day"] > 10
     assert finding["loss_kw"] == pytest.approx(found["expected_kw"] - found["actual_kw"])
     assert "Purge the condenser" in cli("health", *folder)[1]
-    watch = HealthWatch(tmp_path)
+    watch = health_watch.HealthWatch(tmp_path)
     (tmp_path / "health.json").unlink()
     asyncio.run(watch.examine())
     assert watch.findings == "Air in the condenser"

@@ -67,7 +67,7 @@ def test_a_slip_is_refused_in_one_line_with_its_key_and_remedy(init, changes, sa
 
 @pytest.mark.parametrize(
     ("path", "says"),
-    [("plants/oil-turbine.toml", "use --from"), ("sketches/olkaria-bench-rig.toml", "a sketch")],
+    [("real-devices.toml", "use --from"), ("sketches/olkaria-bench-rig.toml", "a sketch")],
 )
 def test_another_kind_of_file_is_named_as_such(init, path, says):
     (line,) = init(ROOT / "examples" / path).splitlines()

@@ -6,6 +6,8 @@ import signal
 import socket
 import sys
 
+import pytest
+
 from tests.rigs.patience import PATIENCE_S, patient_plant
 
 TOPIC = "orc/screw-50kw/command"
@@ -79,6 +81,7 @@ def test_run_needs_no_sim_extra_and_leaves_a_will(
         assert operator.hear("online") == "offline"
 
 
+@pytest.mark.slow
 def test_the_demo_generates_takes_commands_and_ends(spawn, run_program, wait_until):
     with socket.create_server(("127.0.0.1", 0)) as squatter:
         taken = squatter.getsockname()[1]

@@ -38,7 +38,8 @@ def step_kpa(**mismatch):
     return hold(simulator, 38, 60) - before_kpa
 
 
-@pytest.mark.parametrize("name", bundled_plants())
+# Those that hot water heats: the others need their inverter or their damper driven.
+@pytest.mark.parametrize("name", sorted({*bundled_plants()} - {"oil-turbine", "exhaust-screw"}))
 def test_the_moving_boundary_model_settles_near_the_steady_one_and_conserves(name):
     plant = load_plant(name)
     plant = plant.model_copy(update={"machine": plant.machine.model_copy(update={"source": None})})

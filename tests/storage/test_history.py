@@ -269,6 +269,7 @@ def test_a_record_spans_the_trip_and_replays_to_identical_outputs(
     assert "<svg" in next(tmp_path.glob("*.html")).read_text()
 
 
+@pytest.mark.slow
 def test_a_changed_plant_file_shows_where_the_decisions_differ(
     record, capsys, monkeypatch, tmp_path
 ):

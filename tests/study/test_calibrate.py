@@ -117,6 +117,7 @@ def test_it_recovers_a_machine_unlike_the_bundled_one(calibrate, tmp_path):
 
 
 @pytest.mark.skipif(not OTHER_MACHINE.exists(), reason="the public data set is not at hand")
+@pytest.mark.slow
 def test_it_compares_the_three_forms_on_another_machine(calibrate):
     theirs = {
         "expander_in_kpa": "p_su_exp",

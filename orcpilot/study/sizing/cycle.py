@@ -198,7 +198,8 @@ def _refuse_crossings(sheet: DataSheet, boiling_c: Curve) -> None:
 
 
 def _usual_lift(sheet: DataSheet, boiling_c: float, condensing_c: float) -> bool:
-    return sheet.cold_in_c < condensing_c < boiling_c < sheet.hot_in_c
+    near_k = 2 * _USUAL_GAP_K[sheet.cold_medium]
+    return 0 < condensing_c - sheet.cold_in_c < near_k and boiling_c < sheet.hot_in_c
 
 
 def _note_vapour(sheet: DataSheet, stated: States, notes: list[str]) -> None:

@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 from pydantic import ValidationError
 
@@ -42,6 +43,7 @@ def test_home_assistant_is_told_of_each_own_input():
     assert (level["platform"], components["reset"]["platform"]) == ("binary_sensor", "button")
 
 
+@pytest.mark.slow
 def test_own_inputs_reach_every_output(spawn, page, wait_until, mqtt_operator, tmp_path):
     text = EXAMPLE.read_text("utf-8").replace("[io.input]\n", f"[io.input]\n{INPUT}")
     (tmp_path / "p.toml").write_text(text + ROWS, "utf-8")
