@@ -91,7 +91,7 @@ def test_a_period_in_which_the_power_moves_is_left_out(healthy, tmp_path):
 def test_the_command_takes_a_baseline_and_the_report_shows_the_loss(
     healthy, cli, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(health_watch, "_LOWEST_PRIORITY", 0)  # or a busy machine would starve it
+    monkeypatch.setattr(health_watch, "_LOWEST_PRIORITY", 0)  # or it would starve when busy
     folder = ("screw-50kw", "--data-dir", tmp_path)
     write_history(tmp_path, healthy.baseline[:1]).close()
     assert "cannot be judged yet" in cli("health", *folder)[1]
