@@ -110,7 +110,7 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
             now = loop.snapshot
             history.add_values(began_s + second, now)
             for event in of_change(before, now):
-                history.add_event(event._replace(time_s=began_s + second))
+                history.add_event(event._replace(time=began_s + second))
                 trips += [event.name] * (event.kind == "trip")
             before = now
             if second % MODEL_EVERY_S == 0:
