@@ -171,8 +171,7 @@ def of_water(plant: Plant) -> Iterator[Table]:
         ["hot_flow_lost", "low_superheat"],
         low=True,
     )
-    # A meter may hold its reading for longer than a small condenser lasts.
-    uncooled = ["cold_flow_lost", "high_condenser_pressure"]
+    uncooled = ["cold_flow_lost"]
     yield from cases("Cooling flow lost", flowing, ramp(5, cold_flow_lpm=0), uncooled)
     yield from cases(
         "No cooling flow",

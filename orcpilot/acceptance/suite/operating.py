@@ -171,12 +171,10 @@ def _power_limit(plant: Plant) -> Table:
         conditions["cold_in_c"] = plant.design.cold_in_c + plant.bias("cold_in_c")
     steady_kw = float(np.nan_to_num(steady_at(plant, conditions).gross_kw))
     lowered_kw = round(max(steady_kw / 2, 1.2 * plant.limits.min_net_kw), 3)
-    # Such metal gives up its heat for a minute or two, and the power swings once meanwhile.
-    settled_s = 450 if overheats(plant) else 345
     return {
         "title": f"Hold the power limit as the source rises to {hottest_c:g} °C, then a lower one",
         **begin(plant, "running"),
-        "duration_s": settled_s + 55,
+        "duration_s": 400,
         "event": [
             {"at_s": 10, "ramp": {"hot_in_c": hottest_c}, "over_s": 60},
             {"at_s": 300, "command": "set", "power_limit_kw": lowered_kw, "refused": False},
@@ -185,12 +183,11 @@ def _power_limit(plant: Plant) -> Table:
             {"state": "running"},
             {"signal": "gross_kw", "max": 1.02 * plant.ratings.gross_kw},
             {"signal": "gross_kw", "mean_min": 0.97 * steady_kw, "from_s": 240, "to_s": 300},
-            {"signal": "gross_kw", "max": 1.2 * lowered_kw, "from_s": 345},
             {
                 "signal": "gross_kw",
                 "min": 0.92 * lowered_kw,
                 "max": 1.04 * lowered_kw,
-                "from_s": settled_s,
+                "from_s": 345,
             },
         ],
     }

@@ -13,7 +13,6 @@ from orcpilot.acceptance.suite.cases import (
     UNCONNECTED,
     WINDING_DOWN,
     Cases,
-    or_stops,
 )
 from orcpilot.acceptance.suite.operating import AT_S, Table, always, begin
 from orcpilot.acceptance.suite.pairs import LEAST_QUALITY
@@ -174,20 +173,15 @@ def _wrong(plant: Plant) -> Iterator[Table]:
     either = ["sensor_mismatch", "pressures_disagree", "bad_reading"]
     error_kpa = 0.1 * plant.limits.expander_in_kpa
     drop = sensor("offset", "expander_in_kpa", value=-error_kpa)
-    # A small error is only doubted, so a drift goes on until it trips.
-    drift = sensor("offset", "expander_in_kpa", value=-2 * error_kpa, over_s=2 * _DRIFT_S)
-    doubted = {"alarm": "reading_in_doubt", "by_s": _DRIFT_S + found_s}
     for low in (False, True):
         high = sensor("offset", "expander_in_c", value=_far_too_high_k(plant, low))
-        (table,) = cases("expander_in_c reads high", running, high, too_hot, found_s, low=low)
-        if operating.overheats(plant):
-            title = f"{table['title']} (so hot a supply cannot contradict it, so it must stay dry)"
-            table |= {"title": title, "expect": [*always(plant)]}
-        yield table
+        yield from cases("expander_in_c reads high", running, high, too_hot, found_s, low=low)
         yield from cases("expander_in_kpa reads low", running, drop, either, resting_s, low=low)
-        trips, within_s = [*either, "pump_no_flow"], 2 * _DRIFT_S + resting_s
-        for table in cases("expander_in_kpa drifts low", running, drift, trips, within_s, low=low):
-            yield table | {"expect": [*table["expect"], *[doubted] * (not low)]}
+        # At low load a small error is only doubted, so there the drift goes on until it trips.
+        more = 2 if low else 1
+        drift = sensor("offset", "expander_in_kpa", value=-more * error_kpa, over_s=more * _DRIFT_S)
+        within_s = more * _DRIFT_S + resting_s
+        yield from cases("expander_in_kpa drifts low", running, drift, either, within_s, low=low)
     third = [*sensor("gain", "gross_kw", value=1 / 3), {"at_s": 1, "command": "start"}]
     for table in cases(
         "gross_kw shows a third",
@@ -231,8 +225,6 @@ def _drifting(plant: Plant) -> Iterator[Table]:
             if each.get("signal") == "expander_in_quality"
             else each
             for each in table["expect"]
-            # With so much superheat to lose, the flood check answers before any droplet comes.
-            if not ("alarm" in each and operating.overheats(plant))
         ]
         more = {"conditions": table["conditions"] | conditions, "instruments": "ideal"}
         yield table | more | {"expect": expect}
@@ -274,12 +266,7 @@ def _misread(plant: Plant) -> Iterator[Table]:
         ("safety_chain", "chain_tripped", 1, 0, EVERY),
     ):
         title = f"{signal} misreads{' low' * (row in ('reverse_power', 'underspeed'))}"
-        for table in cases(
-            title, states, sensor("offset", signal, value=value, over_s=over_s), row
-        ):
-            # Such a reading also ends the unloading, which may come before the trip's delay.
-            ends = signal == "expander_out_kpa" and table.get("start_in") == "unloading"
-            yield or_stops(table) if ends else table
+        yield from cases(title, states, sensor("offset", signal, value=value, over_s=over_s), row)
     if trips.expander_in_max_c is not None:
         hot = sensor("stuck", "expander_in_c", value=trips.expander_in_max_c + 5)
         yield from cases("expander_in_c misreads high", ["warming_up"], hot, "vapour_too_hot")
