@@ -17,10 +17,7 @@ _LEAST_APPROACH_K = 3.0
 _WITH_HEAT = 0.6  # the best approach follows the heat to this power, as fan power is cubic
 _USUAL_PCT = 80.0  # a first guess at the speed that holds the scheduled approach
 _WARMING = 1.01  # of the pressure
-_START_SPARE, _STOP_SHARE = (
-    1.2,
-    0.8,
-)  # of its lowest speed, so that it does not start and stop by turns
+_START_SPARE, _STOP_SHARE = 1.2, 0.8  # of its lowest speed: it must not start and stop by turns
 
 
 class Fan:

@@ -3,29 +3,13 @@
 import sqlite3
 from math import nan
 
+from orcpilot.plant.signals import ANALOG
 from orcpilot.storage.history.schema import SCALE, TIERS, columns_of
 
 Period = dict[str, float]  # the means of its signals, NaN where one is not measured, and `time`
 
 PERIOD_S = 600
-SIGNALS = (
-    "hot_in_c",
-    "hot_flow_lpm",
-    "cold_in_c",
-    "cold_flow_lpm",
-    "coolant_c",
-    "hot_out_c",
-    "cold_out_c",
-    "expander_in_c",
-    "expander_in_kpa",
-    "expander_out_kpa",
-    "pump_in_c",
-    "speed_rpm",
-    "gross_kw",
-    "pump_kw",
-    "pump_hz",
-    "power_limit_kw",
-)
+SIGNALS = (*(name for name in ANALOG if name != "hot_valve_pct"), "coolant_c", "power_limit_kw")
 _MINUTES = TIERS[1]
 # Within these, what the exchangers store is under half a per cent of what passes through them.
 _POWER_SHARE, _SUPERHEAT_K = 0.1, 4.0
