@@ -27,6 +27,7 @@ from orcpilot.plant.errors import InputError
 if TYPE_CHECKING:
     from orcpilot.accounts.periods import Period
     from orcpilot.accounts.sections import Section
+    from orcpilot.plant.model import Plant
     from orcpilot.storage.backup.manifest import Manifest
 
 _WIDTH = 100
@@ -75,18 +76,14 @@ def report(
 ) -> None:
     """Report energy, availability, savings, stops, health and service, while the plant runs."""
     from orcpilot.accounts.report import build_report
-    from orcpilot.accounts.which_plant import plant_for_report
     from orcpilot.files.output import Drafts
     from orcpilot.files.report import draft
     from orcpilot.health.examination import examine, is_due
-    from orcpilot.plant.files import load_plant
 
     period = _period(month, year)
     if rows and not csv:
         raise InputError("--rows chooses what --csv writes; add --csv FILE")
-    named = load_plant(plant) if plant else None
-    folder = data_folder(data_dir, plant_id or (named.id if named else None))
-    chosen, notes = (named, []) if named else plant_for_report(folder)
+    chosen, folder, notes = plant_and_folder(plant, plant_id, data_dir)
     with suppress(InputError):  # the report says what is wrong with the folder
         if is_due(folder):
             tell("Examining the plant's health...")
@@ -119,6 +116,19 @@ def _period(month: str | None, year: str | None) -> "Period | None":
                     return named_period(text)
             raise InputError(f"{flag} {text!r}: write it as {example}")
     return None
+
+
+def plant_and_folder(
+    plant: str | None, plant_id: str | None, data_dir: Path | None
+) -> tuple["Plant", Path, list[str]]:
+    """The plant that is named, or else the one that last ran there, with notes on that choice."""
+    from orcpilot.accounts.which_plant import plant_for_report
+    from orcpilot.plant.files import load_plant
+
+    named = load_plant(plant) if plant else None
+    folder = data_folder(data_dir, plant_id or (named.id if named else None))
+    chosen, notes = (named, []) if named else plant_for_report(folder)
+    return chosen, folder, notes
 
 
 def data_folder(data_dir: Path | None, plant_id: str | None) -> Path:

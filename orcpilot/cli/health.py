@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from orcpilot.cli.accounts import IdOption, data_folder, print_section
+from orcpilot.cli.accounts import IdOption, plant_and_folder, print_section
 from orcpilot.cli.common import DataDirOption, JsonFlag, print_json, tell
 
 
@@ -31,13 +31,9 @@ def health(
     """Compare the plant's power with its baseline, and name the likely cause of a loss."""
     from orcpilot.accounts import health as wording
     from orcpilot.accounts.periods import Calendar
-    from orcpilot.accounts.which_plant import plant_for_report
     from orcpilot.health.examination import examine, take_baseline
-    from orcpilot.plant.files import load_plant
 
-    named = load_plant(plant) if plant else None
-    folder = data_folder(data_dir, plant_id or (named.id if named else None))
-    chosen, notes = (named, []) if named else plant_for_report(folder)
+    chosen, folder, notes = plant_and_folder(plant, plant_id, data_dir)
     calendar = Calendar(chosen.site.time_zone)
     if baseline:
         periods = take_baseline(folder)

@@ -1,6 +1,5 @@
 """`orcpilot tune`."""
 
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,6 +58,7 @@ def tune(
     from orcpilot.plant.model import Plant
     from orcpilot.plant.rewrite import rewritten
     from orcpilot.storage import step_records
+    from orcpilot.storage.data_dir import free_name
     from orcpilot.study import identification_report as findings
     from orcpilot.study.identify import identify
     from orcpilot.study.members import WHOLE_FAMILY
@@ -105,8 +105,7 @@ def tune(
     backup = None
     with Drafts() as drafts:
         if not output:
-            names = (Path(f"{plant}.{number}.bak") for number in count(1))
-            backup = next(name for name in names if not name.exists())
+            backup = free_name(Path(plant))
             drafts.copy(Path(plant), backup)
         if found and report:
             html.draft(drafts, report, findings.page(title, found, gains))

@@ -3,7 +3,7 @@
 from orcpilot.controller.maintenance import Maintenance
 from orcpilot.fsm.sequence import Sequence
 from orcpilot.plant.states import State
-from orcpilot.safety.monitor import DEVICE_LATCHES, Monitor
+from orcpilot.safety.monitor import Monitor
 from orcpilot.safety.process_image import ProcessImage
 
 
@@ -25,13 +25,6 @@ class Permissives:
     def awaited(self) -> list[str]:
         """All that keeps a started plant in standby, other than a shortage of heat."""
         return [*self.missing(), *self._monitor.blockers(self._image, awaited=True).values()]
-
-    def reset_blockers(self) -> tuple[str, ...]:
-        """The causes for which a reset would be refused now."""
-        if not self._monitor.first_trip:
-            return ()
-        standing = self._monitor.standing(self._image)
-        return tuple(cause for name, cause in standing.items() if name not in DEVICE_LATCHES)
 
     def start_blockers(self) -> tuple[str, ...]:
         """Why a start command would be refused now."""

@@ -20,18 +20,21 @@ class Reset:
         """Whether the VFD and the safety chain are being sent a reset."""
         return self._image.now_s - self._sent_s < _PULSE_S
 
+    def blockers(self) -> tuple[str, ...]:
+        """The causes for which a reset would be refused now."""
+        standing = self._monitor.standing(self._image) if self._monitor.first_trip else {}
+        return tuple(cause for name, cause in standing.items() if name not in DEVICE_LATCHES)
+
     def request(self) -> tuple[str, str]:
         """Why a reset is refused, or else what it did."""
         image, monitor = self._image, self._monitor
         if not monitor.first_trip:
             return "", "nothing to reset"
-        standing = monitor.standing(image)
-        causes = [cause for name, cause in standing.items() if name not in DEVICE_LATCHES]
-        if causes:
+        if causes := self.blockers():
             return f"the cause is still there: {'; '.join(causes)}", ""
         if monitor.latched_s == image.now_s or image.outputs.close_contactor:
             return "the plant is still shutting down; try again in a moment", ""
-        if standing:
+        if monitor.standing(image):
             self._sent_s = image.now_s
             return "", "reset sent to the device; the trip clears only if its own fault does"
         self._clear()

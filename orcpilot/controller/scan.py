@@ -307,7 +307,7 @@ class Controller:
             self.maintenance.news,
             regulator.step_test.outcome,
             self.settings.held,
-            self.permissives.reset_blockers(),
+            self.reset.blockers(),
         )
 
     def _fail(self, now_s: float, error: Exception, commands: Sequence[Command]) -> ScanResult:

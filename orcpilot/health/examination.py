@@ -2,7 +2,6 @@
 
 import sqlite3
 from contextlib import closing, suppress
-from itertools import count
 from math import isnan, nan
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from orcpilot.health.periods import PERIOD_S, SIGNALS, Period, steady_periods
 from orcpilot.health.record import BASELINE, LATEST, Baseline, Finding, Health
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
+from orcpilot.storage.data_dir import free_name
 from orcpilot.storage.history.schema import open_to_read
 
 LEAST_PERIODS = 2  # for a baseline
@@ -60,8 +60,7 @@ def take_baseline(folder: Path) -> list[Period]:
     path = folder / BASELINE
     try:
         if path.exists():
-            names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-            path.rename(next(name for name in names if not name.exists()))
+            path.rename(free_name(path))
         _keep(path, periods)
     except OSError as error:
         raise InputError(f"{path} cannot be written ({error.strerror}); try with sudo") from None

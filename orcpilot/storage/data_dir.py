@@ -65,10 +65,15 @@ def _locked_by_name(folder: Path) -> Iterator[None]:
         yield
 
 
+def free_name(path: Path, ending: str = "{}.bak") -> Path:
+    """For a copy of this file, with the first number in `ending` that no other file has."""
+    names = (path.with_name(f"{path.name}.{ending.format(number)}") for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
 def set_aside(path: Path) -> Path:
     """Keeps a damaged file under a new name, for whoever wants to mend it."""
-    names = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    return path.rename(free_name(path, "damaged-{}"))
 
 
 def write_durably(path: Path, data: bytes) -> None:

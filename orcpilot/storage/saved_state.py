@@ -48,7 +48,7 @@ def _encode(serial: int, memory: Memory) -> bytes:
     return json.dumps(document, ensure_ascii=False).encode(errors="replace").ljust(FILE_BYTES)
 
 
-def _decode(path: Path) -> tuple[int, Memory] | None:
+def read_state(path: Path) -> tuple[int, Memory] | None:
     try:
         document = json.loads(path.read_bytes())
         if document["version"] > VERSION:
@@ -77,7 +77,7 @@ class SavedState:
 
     def open(self) -> Memory:
         """Reads what was saved, and begins to save."""
-        found = [_decode(path) for path in self._paths]
+        found = [read_state(path) for path in self._paths]
         if good := [(*each, turn) for turn, each in enumerate(found) if each]:
             self._serial, self._memory, turn = max(good, key=lambda each: each[0])
             self._turn = 1 - turn

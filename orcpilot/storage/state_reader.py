@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from orcpilot.controller.memory import Memory
-from orcpilot.storage.saved_state import FILES, _decode
+from orcpilot.storage.saved_state import FILES, read_state
 
 
 def saved_memory(folder: Path) -> Memory | None:
     """Only one of the two files is written at a time, so the other is whole."""
-    found = [each for name in FILES if (each := _decode(folder / name))]
+    found = [each for name in FILES if (each := read_state(folder / name))]
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
