@@ -18,6 +18,9 @@ _VAPOUR_GAIN, _VAPOUR_RESET_S = 1.2, 200.0
 _SHUTTING = (0.45, 0.8)  # of the way from the aim to the trip
 _USUAL_ROOM_K = 30.0  # where there is no trip
 _MOST_LEAD, _MOST_TRIM = 0.35, 0.7  # of the heat over the feed, as logarithms
+# Where hot metal boils the feed by itself, the heat holds a lowered power limit sooner than the
+# pump can. The gain is this time over the valve's stroke, and the bounds are logarithms too.
+_FIRING_S, _LEAST_FIRING, _MOST_FIRING = 64.0, -0.8, 0.5
 # A slower pump first makes more vapour, not less. Less heat acts at once.
 _POWER_BAND = (1.002, 1.03)  # of the rating: from fully open to the least opening
 _CONDENSER_BAND = (0.95, 0.99)  # of its trip, likewise
@@ -45,16 +48,21 @@ class HotValve:
         self._vapour = Lead(_VAPOUR_AHEAD_S, _VAPOUR_SMOOTH_S)
         self.for_return_pct = 100.0 if self._return_c is None else 0.0
         self._law, self._map = plant.tuning.hot_valve, Map(plant.tuning.map)
-        self._usual_k = plant.superheat.default_k
+        self._usual_k, self._least_k = plant.superheat.default_k, plant.superheat.min_k
         self._for_vapour_pct = self.most_pct = 100.0
         self._trim, self._purging = 0.0, False
+        self.firing = 0.0  # by how much the heat leads the feed for the power's sake
 
     @property
     def follows(self) -> bool:
         """Whether it is throttled to suit the feed."""
         return self._for_vapour_pct < 100
 
-    def update(self, image: ProcessImage, seen: Observer, place: tuple[float, ...]) -> None:
+    def update(
+        self, image: ProcessImage, seen: Observer, place: tuple[float, ...], margin: float = 0.0
+    ) -> None:
+        """`margin` is the share by which the pressure may rise under a lowered power limit."""
+        self.firing = self._firing(seen, margin)
         return_c, step_s = seen.hot_out_c, seen.step_s
         shut = image.outputs.hot_valve_ref_pct == 0
         if self._return_c is not None and not isnan(return_c):
@@ -74,6 +82,13 @@ class HotValve:
             )
             self.most_pct *= 1 - over * (1 - _LEAST_PCT / 100)
 
+    def _firing(self, seen: Observer, margin: float) -> float:
+        if not seen.hot_in.value > self._trip_c:
+            return 0.0
+        # Less heat on the same feed uses up the superheat.
+        least = _LEAST_FIRING * _into((self._least_k, self._usual_k), seen.least_superheat_k)
+        return min(max(_FIRING_S / self._stroke_s * margin, least), _MOST_FIRING)
+
     def _follow_feed(
         self, image: ProcessImage, seen: Observer, aim_c: float, place: tuple[float, ...]
     ) -> None:
@@ -92,7 +107,7 @@ class HotValve:
         fed = log(hz) - self._map.log_pump_hz(place, self._usual_k)
         # Hot metal can boil the feed by itself, and any heat then goes to superheat alone.
         cut = 1 - _into(_SHUTTING, (seen.vapour_c - aim_c) / self._room_k)
-        opening = self._law.exponent * (fed + lead + self._trim)
+        opening = self._law.exponent * (fed + lead + self._trim + self.firing)
         self._for_vapour_pct = _within(100 * exp(min(opening, 0.0)) * cut, 100)
         # An evaporator that is still warming up, or has all the heat, teaches nothing.
         most = _MOST_TRIM if opening < 0 and image.state in GENERATING else max(self._trim, 0.0)

@@ -48,7 +48,8 @@ class Limiters:
     def restart(self) -> None:
         self._pid.restart()
         self._warming.update(nan, 0.0)
-        self.nearest, self.draining = "power", False
+        self.nearest, self.draining, self._lowered = "power", False, False
+        self.heat_margin = 0.0  # as `margin`, but to a lowered limit itself and not to its ramp
         self.margin = 1.0  # the share by which the evaporator's pressure may still rise
         self.superheat_k = self.return_spare_k = nan  # both are smoothed
         self._aim_kw = self._ramp_kw = self._setpoint_kw = self._speed = self._opening = nan
@@ -65,6 +66,8 @@ class Limiters:
         if not isnan(others.suction):
             margins["cavitation"] = others.suction
         self.nearest, self.margin = low_select(margins)
+        ahead = (self._setpoint_kw - self._aim_kw) / self._kw_per_share(seen)
+        self.heat_margin = min(margins["power"] - ahead, max(self.margin, 0.0)) * self._lowered
         error = log(max(1 + self.margin, _LEAST_SHARE))
         # What drains the evaporator is no part of the speed that will then be needed.
         self.draining = self._setpoint_kw > self._aim_kw
@@ -93,6 +96,8 @@ class Limiters:
             self._speed = max(speed + log(to_hz / from_hz), log(self._min_hz))
             self._pid.preset(self._speed)
             self._setpoint_kw = self._ramp_kw = seen.gross_kw
+            self._lowered = True
+        self._lowered &= aim_kw <= self._aim_kw
         self._aim_kw = aim_kw
         from_kw = self._ramp_kw if self._ramp_kw > aim_kw else aim_kw
         step_s = seen.step_s * (not used > self._speed + _ON_ITS_WAY)
@@ -103,13 +108,16 @@ class Limiters:
             self._setpoint_kw = ramp_down(kw, aim_kw, step_s, self._filling_s, _GAP * kw)
         ramped_kw = max(min(self._ramp_kw, seen.gross_kw), aim_kw)
         self._setpoint_kw = max(min(ramped_kw, self._setpoint_kw), aim_kw)
-        above = (ramped_kw - aim_kw) / self._tuning.kw_per_inlet_kpa / seen.expander_in_kpa
+        above = (ramped_kw - aim_kw) / self._kw_per_share(seen)
         return -above * max(self._filling_s - _SMALL_S, 0.0) / _DRAINING_S
+
+    def _kw_per_share(self, seen: Observer) -> float:
+        return self._tuning.kw_per_inlet_kpa * seen.expander_in_kpa
 
     def _margins(self, seen: Observer, opening: float) -> dict[str, float]:
         limits, in_kpa, out_kpa = self._limits, seen.expander_in_kpa, seen.expander_out_kpa
         margins = {
-            "power": (self._setpoint_kw - seen.gross_kw) / self._tuning.kw_per_inlet_kpa / in_kpa,
+            "power": (self._setpoint_kw - seen.gross_kw) / self._kw_per_share(seen),
             "pressure": limits.expander_in_kpa / in_kpa - 1,
         }
         if not isnan(spare_k := seen.hot_out_c - self.return_aim_c):

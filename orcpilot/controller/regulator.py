@@ -26,7 +26,8 @@ OUTPUT_FILTER_S = 0.3  # takes out hiss that the pump could not follow anyway
 _LOADED, _AT_A_LIMIT = 2.5, 0.03
 _ARRIVED = 0.1  # as the first of those
 _CHILLING_K = 0.2  # below the return's aim, at the slowest pump: stop while there is room to
-_LOWERING_PER_S = 0.045  # of the pump's speed
+_LOWERING_PER_S = 0.03  # of the pump's speed
+_SHARED = 2.0  # on the limiter's gain, while the heat takes up part of each of its moves
 _SLOW = 1.3  # of the pump's lowest speed
 
 
@@ -67,7 +68,8 @@ class Regulator:
     @property
     def holding(self) -> bool:
         """Whether superheat is being held at its target, and not ramping or left to a limiter."""
-        return self.in_charge not in (None, "identify") and self.superheat.to_go < 1
+        arrived = self.superheat.to_go < 1 and not self.limiters.draining
+        return arrived and self.in_charge not in (None, "identify")
 
     @property
     def held_back(self) -> bool:
@@ -85,7 +87,7 @@ class Regulator:
         self.predicted_kw = self._predict_kw()
         if self._has_fan:
             self.heat_share = self._heat_share()
-        self.hot_valve.update(image, seen, self._place)
+        self.hot_valve.update(image, seen, self._place, self.limiters.heat_margin)
         self.cavitation.update(image)
         self.stall.update(image, self.pump_hz)
 
@@ -123,7 +125,8 @@ class Regulator:
         drains = plant.tuning.pump_exponent == 1 and not self.hot_valve.follows
         opening = self.hot_valve.for_return_pct / 100
         others = Others(self.cavitation.margin, opening, superheat.balance, drains)
-        limited = limiters.output(seen, power_limit_kw, others, used, detune * slowness)
+        shared = _SHARED if self.hot_valve.firing else 1.0
+        limited = limiters.output(seen, power_limit_kw, others, used, detune * slowness / shared)
         self._selected, speed = low_select(
             {
                 "superheat": superheat.output(

@@ -28,7 +28,7 @@ class SuperheatControl:
         self._map = Map(plant.tuning.map)
         self._gains = Gains({loop.pump_hz: loop for loop in plant.tuning.superheat})
         self._pid = Pid()
-        self.setpoint_k = self._target_k = plant.superheat.default_k
+        self.setpoint_k = self._target_k = self._tracked_k = plant.superheat.default_k
         self.water = 0.0  # the feed-forward of the water conditions, before any weighting
         self._vapour = self._demand = self._earlier_demand = self._smooth_k = self._error = nan
 
@@ -39,7 +39,7 @@ class SuperheatControl:
     @property
     def to_go(self) -> float:
         """How far the setpoint has yet to fall; below 1, it has all but arrived."""
-        return (self.setpoint_k - self._target_k) / self._near_k
+        return (max(self.setpoint_k, self._tracked_k) - self._target_k) / self._near_k
 
     @property
     def balance(self) -> float:
@@ -58,11 +58,12 @@ class SuperheatControl:
             self.setpoint_k = seen.superheat_k
         self._smooth_k = follow(self._smooth_k, seen.superheat_k, seen.step_s, self._filling_s / 3)
         lag_s = _RAMP_FILLINGS * self._filling_s * slowness
-        self.setpoint_k = ramp_down(self.setpoint_k, target_k, seen.step_s, lag_s, self._near_k)
+        ramped_k = ramp_down(self.setpoint_k, target_k, seen.step_s, lag_s, self._near_k)
         self._target_k = target_k
-        if not selected:
-            tracked_k = target_k + _TRACKING * (self._smooth_k - target_k)
-            self.setpoint_k = max(self.setpoint_k, tracked_k)
+        self._tracked_k = target_k + _TRACKING * (self._smooth_k - target_k) * (not selected)
+        # Gradually, or a limiter that had the pump for a moment would undo the whole ramp.
+        towards_k = follow(self.setpoint_k, self._tracked_k, seen.step_s, self._filling_s)
+        self.setpoint_k = ramped_k if selected else max(ramped_k, towards_k)
 
     def output(
         self, seen: Observer, place: tuple[float, ...], used: float, detune: float, hold: bool

@@ -15,7 +15,7 @@ LIMITED = altered("limits", expander_in_max_c=100)
 
 def opening_after(valve, image, temperatures_c, gross_kw=40.0, hot_in_c=104.0, superheat_k=5.0):
     seen = SimpleNamespace(hot_out_c=90.0, gross_kw=gross_kw, step_s=1.0, superheat_k=superheat_k)
-    seen.hot_in = SimpleNamespace(value=hot_in_c)
+    seen.hot_in, seen.least_superheat_k = SimpleNamespace(value=hot_in_c), superheat_k
     for seen.vapour_c in temperatures_c:
         valve.update(image, seen, PLACE)
     return valve.most_pct
@@ -51,6 +51,21 @@ def test_the_first_feed_cools_a_hot_dry_evaporator_before_a_fierce_source_is_let
         assert (opening_after(valve, fed(30), [90] * 9, superheat_k=60, **hot) < 1) == purges
         assert opening_after(valve, fed(30), [90], superheat_k=2, **hot) > 10
         assert opening_after(valve, fed(30), [90], superheat_k=60, **hot) > 10
+
+
+def test_under_a_fierce_source_the_heat_holds_a_lowered_limit_while_superheat_is_to_spare():
+    fierce = altered("trips", LIMITED, expander_in_max_c=130)
+
+    def opening(margin, hot_in_c=140.0, superheat_k=8.0):
+        valve = HotValve(fierce)
+        seen = SimpleNamespace(hot_out_c=90.0, gross_kw=20.0, step_s=1.0, vapour_c=98.0)
+        seen.hot_in = SimpleNamespace(value=hot_in_c)
+        seen.superheat_k = seen.least_superheat_k = superheat_k
+        valve.update(fed(25), seen, PLACE, margin)
+        return valve.most_pct
+
+    assert opening(-2) == opening(-1) < opening(-0.1) < opening(0) < opening(0.1) < opening(1)
+    assert opening(-1, superheat_k=5) == opening(-1, hot_in_c=129) == opening(0)
 
 
 def test_a_vapour_reading_that_stands_still_asks_for_no_more_heat():
