@@ -11,6 +11,7 @@ the days that are run.
 import argparse
 import json
 import resource
+from array import array
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from math import cos, pi
 from pathlib import Path
@@ -26,6 +27,7 @@ from orcpilot.controller.scan import Controller
 from orcpilot.plant.files import load_plant
 from orcpilot.service.events import of_change
 from orcpilot.storage.history.writer import HistoryWriter
+from orcpilot.thermo.cache import Array
 from orcpilot.thermo.cycle import Point
 from orcpilot.thermo.media import media_for
 from orcpilot.thermo.steady import SteadyModel
@@ -37,13 +39,13 @@ SUMMER_K = 8.0  # by which the well's water is warmer than in winter
 # The fault, every so many of the days that are run, from which second, and for how long.
 UPSETS = (("grid_loss", 7, 20_000, 0.06), ("bus_loss", 7, 50_000, 20.0))
 POWER_CUT = (30, 70_000, 1800)
-MODEL_EVERY_S = 60
+BATCH_S = 60
 
 
-def allowed_kw(model: SteadyModel, conditions: dict[str, float], load_pct: float) -> float:
+def allowed_kw(model: SteadyModel, conditions: dict[str, float], load_pct: Array) -> Array:
     """At the lowest superheat that the controller seeks, on no more heat than the engine gives."""
     plant, engine = model.plant, model.plant.machine.engine
-    heat_kw = float(np.interp(load_pct, engine.load_pct, engine.heat_kw))
+    heat_kw = np.interp(load_pct, engine.load_pct, engine.heat_kw)
     # The jacket sags below its thermostat until the plant takes only what the engine gives.
     supplies_c = np.linspace(conditions["hot_in_c"], plant.limits.hot_in_min_c, 25)
     demands = [
@@ -52,10 +54,8 @@ def allowed_kw(model: SteadyModel, conditions: dict[str, float], load_pct: float
     ]
     found = Point(*model.solve_all(demands).T)
     known = np.isfinite(found.net_kw)
-    if not known.any() or found.heat_in_kw[known].min() > heat_kw:
-        return 0.0
-    order = np.argsort(found.heat_in_kw[known])
-    return float(np.interp(heat_kw, found.heat_in_kw[known][order], found.net_kw[known][order]))
+    net_kw = np.interp(heat_kw, found.heat_in_kw[known][::-1], found.net_kw[known][::-1], left=0)
+    return np.where(net_kw < plant.limits.min_net_kw, 0.0, net_kw)
 
 
 def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | str | None]:
@@ -83,7 +83,7 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
     loop.run_for(900)  # the day before has left it running
     upsets = [(fault, at_s, for_s) for fault, every, at_s, for_s in UPSETS if index % every == 0]
     cut = range(POWER_CUT[1], sum(POWER_CUT[1:])) if index % POWER_CUT[0] == 0 else range(0)
-    made_kj = allowed_kj = 0.0
+    made_kj, loads_pct = 0.0, array("f")
     trips, memory_mb, before, began_s = [], [], None, NEW_YEAR_S + 86400 * date
     with TemporaryDirectory() as folder:
         history = HistoryWriter(Path(folder), plant.history.most_mb)
@@ -113,17 +113,18 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
                 history.add_event(event._replace(time=began_s + second))
                 trips += [event.name] * (event.kind == "trip")
             before = now
-            if second % MODEL_EVERY_S == 0:
-                allowed_kj += MODEL_EVERY_S * allowed_kw(model, conditions, load_at(second))
+            loads_pct.append(load_at(second))
+            if second % BATCH_S == 0:
                 history.write_batch()
             if second % 3600 == 1800:
                 memory_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
         history.write_batch(last=True)
         report = build_report(plant, Path(folder), None, began_s + second + 1)
+    allowed_kj = allowed_kw(model, conditions, np.array(loads_pct, float)).sum()
     return {
         "index": index,
         "made_kwh": made_kj / 3600,
-        "allowed_kwh": allowed_kj / 3600,
+        "allowed_kwh": float(allowed_kj) / 3600,
         "reported_kwh": report.figures["total"]["net_energy_kwh"],
         "trips": " ".join(trips),
         "ended": loop.snapshot.first_trip or loop.snapshot.state,
