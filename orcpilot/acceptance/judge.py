@@ -59,6 +59,8 @@ class Judge:
 
     def failures(self) -> Iterator[str]:
         for index, expectation in enumerate(self._scenario.expect):
+            if expectation.unless_alarm in self.alarms:
+                continue
             if expectation.signal:
                 found = self._watches[index].failures()
             elif expectation.state:

@@ -139,6 +139,7 @@ class Expectation(Section):
     state: Annotated[str, _one_of(STATES)] | None = None
     first_trip: str | Annotated[list[str], Field(min_length=1)] | None = None  # any one of a list
     alarm: str | None = None
+    unless_alarm: str | None = None  # it need not hold in a run that raises this
     min: float | None = None
     max: float | None = None
     mean_min: float | None = None
@@ -163,6 +164,8 @@ class Expectation(Section):
     def _can_pass_and_can_fail(self) -> Self:
         if [self.signal, self.state, self.first_trip, self.alarm].count(None) != 3:
             raise ValueError("give one of signal, state, first_trip and alarm in each [[expect]]")
+        if self.alarm and self.alarm == self.unless_alarm:
+            raise ValueError("with its own alarm as unless_alarm it can never fail; remove that")
         if self.by_s is not None and self.to_s is not None:
             raise ValueError("by_s means reached and to_s means held; keep one")
         if self.from_s > self.end_s(inf):
@@ -358,9 +361,10 @@ def problems(scenario: Scenario, plant: Plant) -> Iterator[Problem]:
         for trip in set(expectation.trips) - {*trips, *alone}:
             reason = f'unknown trip "{trip[:60]}"; {suggest(trip, trips)}'
             yield Problem(("expect", index, "first_trip"), reason)
-        if (alarm := expectation.alarm) is not None and alarm not in alarms:
-            reason = f'unknown alarm "{alarm[:60]}"; {suggest(alarm, alarms)}'
-            yield Problem(("expect", index, "alarm"), reason)
+        for key in ("alarm", "unless_alarm"):
+            if (alarm := getattr(expectation, key)) is not None and alarm not in alarms:
+                reason = f'unknown alarm "{alarm[:60]}"; {suggest(alarm, alarms)}'
+                yield Problem(("expect", index, key), reason)
     if scenario.settings.given():
         controller = Controller(plant, media_for(plant))
         (reply,) = controller.scan(

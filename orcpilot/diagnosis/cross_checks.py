@@ -6,7 +6,7 @@ show. docs/engineer/diagnosis.md says what these checks can and cannot see.
 """
 
 from collections.abc import Mapping
-from math import inf, isnan, nan
+from math import exp, inf, isnan, nan
 
 from orcpilot.plant.model import Plant
 from orcpilot.safety.lag import follow
@@ -28,12 +28,15 @@ class TemperatureCheck:
             plant.tolerance("hot_in_c") + plant.tolerance("expander_in_c") + self.SPARE_K
         )
         self._hottest_c = self._earlier_c = self._last_c = nan
-        self._jumped_k = 0.0
-        self._most_c = plant.trips.expander_in_max_c or inf
+        self._jumped_k = self._still_s = 0.0
+        self._most_c, self._filling_s = plant.trips.expander_in_max_c or inf, plant.filling_s
 
-    def severity(self, values: Values, flowing: bool, step_s: float) -> float:
-        supply_c, vapour_c, last_c = values["hot_in_c"], values["expander_in_c"], self._last_c
-        self._last_c = vapour_c
+    def severity(self, values: Values, flowing: bool, step_s: float, behind_k: float = 0) -> float:
+        """`behind_k` is what validation still holds back of a step in the vapour's reading."""
+        supply_c, last_c = values["hot_in_c"], self._last_c
+        vapour_c = self._last_c = values["expander_in_c"] + behind_k
+        since_s = self._still_s + step_s
+        self._still_s = since_s if abs(vapour_c - last_c) < 1e-6 else 0.0
         self._earlier_c = follow(self._earlier_c, supply_c, step_s, self.SLOWEST_S)
         ahead_c = supply_c + max(supply_c - self._earlier_c, 0.0)
         self._hottest_c = max(ahead_c, follow(self._hottest_c, ahead_c, step_s, self.METAL_S))
@@ -42,7 +45,9 @@ class TemperatureCheck:
             return 0.0
         reach_c = min(self._hottest_c + self._agree_k, self._most_c)
         rise_k, room_k = vapour_c - last_c, max(reach_c - last_c, 0.0)
-        if rise_k > room_k * step_s / (self._lag_s + step_s) + self.JUMP_K or rise_k < -self.JUMP_K:
+        # The metal is kept far below so hot a supply, and the vapour must wait for it to warm.
+        lag_s = self._lag_s + self._filling_s * (supply_c > self._most_c)
+        if rise_k > room_k * (1 - exp(-since_s / lag_s)) + self.JUMP_K or rise_k < -self.JUMP_K:
             self._jumped_k = max(self._jumped_k + rise_k, 0.0)
         return max(self._jumped_k / self.JUMP_K, (vapour_c - self._hottest_c) / self._agree_k)
 
@@ -92,8 +97,10 @@ class PowerCheck:
             self._settled_s += step_s
             if not (settled and abs(gap_kw - self._first_gap_kw) < self._change_kw / 2):
                 self._settled_s, self._first_gap_kw = 0.0, gap_kw
-        allowed_kw = self._change_kw + self.MODEL_ERROR * abs(kw - self._usual_kw)
-        fine = abs(gap_kw - self._usual_gap_kw) / allowed_kw
+        # Only a change of power that both show is real, or a wrong reading would excuse itself.
+        estimated_kw, off_kw = kw - self._usual_kw, gap_kw - self._usual_gap_kw
+        moved_kw = min(abs(estimated_kw), abs(estimated_kw + off_kw) / (1 - self.MODEL_ERROR))
+        fine = abs(off_kw) / (self._change_kw + self.MODEL_ERROR * moved_kw)
         if fine < 1:
             self._usual_gap_kw = follow(self._usual_gap_kw, gap_kw, step_s, self.LEARNING_S)
             self._usual_kw = follow(self._usual_kw, kw, step_s, self.LEARNING_S)

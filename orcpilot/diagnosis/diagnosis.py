@@ -116,8 +116,9 @@ class Diagnosis:
         values, outputs, through = image.values, image.outputs, image.state in GENERATING
         flowing = outputs.open_inlet and not image.inlet_is_shut
         stuck = self._stuck.fails(values, outputs.pump_ref_hz * through, step_s)
+        behind_k = image.inputs.numbers["expander_in_c"].behind_k
         return {
-            _HOT: self._temperature.severity(values, flowing, step_s),
+            _HOT: self._temperature.severity(values, flowing, step_s, behind_k),
             _STUCK: inf if stuck else 0.0,
             _POWER: self._power.severity(
                 values, through, image.state is State.RUNNING, step_s, image.swept_share

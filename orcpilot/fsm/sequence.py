@@ -22,6 +22,7 @@ _STARVING_PCT = 30.0  # a hot valve that its limiters have closed this far leave
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _FRESH_S, _OLD_S = 0.05, 0.15
 _COOLING = Outputs(cooling_run=True)
+_BRAKING = Outputs(close_contactor=True, cooling_run=True)
 
 
 class Step(NamedTuple):
@@ -169,12 +170,15 @@ class Sequence:
         heated &= image.outputs.hot_valve_ref_pct > _STARVING_PCT or superheat_k > self._drained_k
         upset = image.suction_flashes or image.feed.boils_over
         if upset or not (image.outputs.open_inlet and dry and heated):
-            return Outputs(close_contactor=True, cooling_run=True)
+            return _BRAKING
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
         slowest, dry = pump_hz <= self._pump_min_hz, superheat_k > self._drained_k
         drained = self._has_held(slowest, image, draining_s) or (slowest and dry)
         if drained or not image.outputs.pump_run:
             # A dry evaporator is emptied through the expander: a blow-down would chill the source.
+            # One that is not may throw its last liquid over, and all of that must take the bypass.
+            if image.values["bypass_valve_open"] == 1:
+                return _BRAKING
             return Outputs(False, 0.0, 100.0, True, dry and image.outputs.close_bypass, True, True)
         return Outputs(True, max(pump_hz, self._pump_min_hz), 100.0, True, True, True, True)
 

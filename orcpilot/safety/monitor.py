@@ -59,7 +59,7 @@ class Monitor:
             row = self._rows[name]
             if row.until and name not in true and alarms.is_active(name) and not row.until(image):
                 rows.append(row)
-        armed = [row for row in rows if image.state in row.armed and row.name != excused]
+        armed = [row for row in rows if self._is_armed(row, image) and row.name != excused]
         self._since_s = {row.name: self._since_s.get(row.name, now_s) for row in armed}
         acting = [row for row in armed if now_s - self._since_s[row.name] >= row.delay_s - 1e-6]
         for row in acting:
@@ -69,6 +69,10 @@ class Monitor:
                 alarms.renew(row.name, row.said(image), now_s)
         self.stopping = bool(self.shutdowns) or any(row.effect == "stop" for row in acting)
         self._clear_gone()
+
+    def _is_armed(self, row: Protection, image: ProcessImage) -> bool:
+        timing = row.ends_step and row.name in self._since_s and not self.first_trip
+        return timing or image.state in row.armed
 
     def raise_(self, name: str, image: ProcessImage, detail: str = "") -> None:
         """For the trips that the scan finds itself."""

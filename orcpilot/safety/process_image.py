@@ -99,9 +99,7 @@ class ProcessImage:
         self._earlier_out_kpa = nan
         self.condenser_soon_kpa = nan  # where a rising pressure will be before a stop could act
         self.open_s = 0.0  # for how long the contactor has shown open
-        self._driven_s = (
-            0.0  # for how long vapour has pushed on a rotor whose speed shows no change
-        )
+        self._driven_s = 0.0  # for how long vapour has pushed on a rotor that shows no change
 
     def update(self, now_s: float, readings: Readings, state: State) -> None:
         inputs, before_s = self.inputs, self.now_s

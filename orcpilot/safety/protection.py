@@ -37,6 +37,7 @@ class Protection(NamedTuple):
     fast: bool = False  # tested on every scan, and not only in the slow task
     awaited: bool = False  # a start is accepted all the same, and waits in standby
     cooled: bool = False  # it cannot end unless the cooling runs
+    ends_step: bool = False  # its cause may end the step, so a delay that has begun runs on
     transient: Test = never  # whether, as the first-out, it may be reset automatically
     loud: bool = False  # shown even after another trip, as it needs action of its own
     priority: Priority = "high"

@@ -9,6 +9,7 @@ from orcpilot.plant.signals import CONDITIONS, EXTRA_DIGITAL, MEASURED, Quality
 from orcpilot.plant.states import ALWAYS, GENERATING, OPERATING, STARTED, State
 from orcpilot.safety.process_image import ProcessImage
 from orcpilot.safety.protection import Protection, always, faults_among, never
+from orcpilot.safety.validation import HELD_S
 from orcpilot.safety.valve_times import timed_valves
 from orcpilot.thermo.media import media_for
 
@@ -154,7 +155,7 @@ def _pressures_and_readings(plant: Plant) -> tuple[Protection, ...]:
             lambda i: i.values["expander_out_kpa"] > trips.expander_out_kpa, 0.3,
             f"The condenser is above {trips.expander_out_kpa:g} kPa",
             "Check the cooling flow, and look for a fouled condenser or air in the fluid.",
-            awaited=True, cooled=True),
+            awaited=True, cooled=True, ends_step=True),
         Protection("bad_reading", STARTED, lambda i: i.bad and not needed.isdisjoint(i.bad), LOST_S,
             "A reading that protection needs is lost",
             "Check that sensor and its wiring. If all are stale, check the Modbus link.",
@@ -210,6 +211,12 @@ def _water_and_vapour(plant: Plant) -> tuple[Protection, ...]:
     low_k = plant.superheat.drained_k
     hot_lpm, wet_k = trips.hot_flow_lpm, WET_SHARE * trips.superheat_k
     vapour_c = inf if trips.expander_in_max_c is None else trips.expander_in_max_c
+
+    def chokes_unseen(i: ProcessImage) -> bool:
+        """A flow meter may repeat itself for longer than a small condenser lasts uncooled."""
+        held = HELD_S < i.still_s("cold_flow_lpm") < inf
+        return held and i.values["expander_out_kpa"] < trips.expander_out_kpa < i.condenser_soon_kpa
+
     return (
         # With little superheat, the evaporator floods before the flow is down to its limit.
         Protection("hot_flow_lost", OPERATING,
@@ -221,8 +228,10 @@ def _water_and_vapour(plant: Plant) -> tuple[Protection, ...]:
             "Check the hot loop's pump, valves and strainer.",
             awaited=True, transient=always),
         Protection("cold_flow_lost", OPERATING[1:],
-            lambda i: i.values["cold_flow_lpm"] < trips.cold_flow_lpm and i.outputs.cooling_run, 1,
-            f"The cooling flow is below {trips.cold_flow_lpm:g} L/min",
+            lambda i: i.outputs.cooling_run
+            and (i.values["cold_flow_lpm"] < trips.cold_flow_lpm or chokes_unseen(i)), 1,
+            f"The cooling flow is below {trips.cold_flow_lpm:g} L/min, or the condenser's pressure "
+            "soared while its meter stood still",
             "Check the cooling pump, its valves and its strainer, and look for ice.",
             awaited=plant.machine.cooler is not None,  # frost protection may just have started it
             transient=always),
@@ -299,7 +308,8 @@ def _actuators(plant: Plant) -> tuple[Protection, ...]:
             lambda i: i.outputs.open_shutoff and i.values["shutoff_valve_open"] == 0, valve_s,
             "The shut-off valve is not open",
             "Check the valve's air or power, and its position switch.", fitted=shutoff),
-        Protection("bypass_not_closed", OPERATING,
+        # A trip would block the evaporator in, if the valve has stuck, and a stop soon empties it.
+        Protection("bypass_not_closed", [s for s in OPERATING if s is not State.UNLOADING],
             lambda i: i.outputs.close_bypass and i.values["bypass_valve_closed"] == 0, valve_s,
             "The bypass valve is not closed",
             "Check the valve's air or power, and its position switch."),

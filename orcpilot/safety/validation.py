@@ -36,7 +36,7 @@ class _Number:
         self._spikes = SpikeFilter(periods, ORDINARY_K * thermal, ORDINARY_SHARE * (not thermal))
         self._lag_s = plant.machine.sensors.temperature_lag_s * thermal
         self._clean = self.sample = nan
-        self._behind_k = 0.0
+        self.behind_k = 0.0  # what has arrived in one step, and is not yet passed on
         self._catching_up = False
         self.still_s = 0.0  # for how long it has shown exactly the same
 
@@ -50,18 +50,18 @@ class _Number:
             self._note_change(value - before, latest)
         else:
             self.still_s += period_s
-        if self._behind_k:
-            self._behind_k *= self._lag_s / (self._lag_s + period_s)
-        return value - self._behind_k
+        if self.behind_k:
+            self.behind_k *= self._lag_s / (self._lag_s + period_s)
+        return value - self.behind_k
 
     def _note_change(self, change: float, latest: float) -> None:
         held, self.sample = self.still_s > HELD_S and change == change, latest
         # A temperature that was held and now catches up has not moved that fast. Its step is
         # passed on as its thermowell would have, or undoing that lag would magnify it.
         if change != change:
-            self._behind_k = 0.0
+            self.behind_k = 0.0
         elif held and self._lag_s:
-            self._behind_k += change
+            self.behind_k += change
         # Averaging may split that step over two periods, so the hold ends only with the second.
         self._catching_up = held and not self._catching_up
         if not self._catching_up:

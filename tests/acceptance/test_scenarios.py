@@ -68,6 +68,8 @@ def orcpilot_test(capsys, *arguments):
         ('expect = [{signal = "gross_kw", max = 1, from_s = 1.01, to_s = 1.09}]', "two samples"),
         ('expect = [{state = "running", from_s = 5, by_s = 4}]', "never applies"),
         ('expect = [{state = "running", max = 4}]', "only with signal"),
+        ('expect = [{state = "running", unless_alarm = "cavitaton"}]', "did you mean cavitation?"),
+        ('expect = [{alarm = "cavitation", unless_alarm = "cavitation"}]', "can never fail"),
         ("expect = [{max = 4}]", "one of signal, state, first_trip and alarm"),
         ('expect = [{signal = "peak_speed_rpm", max = 2160, by_s = 9}]', "write to_s"),
         ('expect = [{signal = "hardware_trip", min = 0, max = 0, by_s = 9}]', "write to_s"),
@@ -167,6 +169,14 @@ def test_judging(expectation, passes):
         judge.see_sample(
             number, number / 10, defaultdict(float, net_kw=number if number < 100 else nan)
         )
+    assert (not list(judge.failures())) == passes
+
+
+@pytest.mark.parametrize(("raised", "passes"), [("cavitation", True), ("valve_slow", False)])
+def test_only_its_own_alarm_excuses_an_expectation(raised, passes):
+    judge = Judge(scenario('expect = [{state = "running", unless_alarm = "cavitation"}]'))
+    judge.see_state(0, "standby", None)
+    judge.see_alarms(5, [raised])
     assert (not list(judge.failures())) == passes
 
 

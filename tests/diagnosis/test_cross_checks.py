@@ -1,11 +1,11 @@
 """The checks of one reading against another."""
 
-from math import inf, nan
+from math import exp, inf, nan
 
 import pytest
 
 from orcpilot.diagnosis.cross_checks import PowerCheck, SlipCheck, SupplyCheck, TemperatureCheck
-from tests.rigs.image import PLANT, RUNNING, with_instruments
+from tests.rigs.image import PLANT, RUNNING, altered, with_instruments
 
 AGREE_K = 2 * 1.1 + TemperatureCheck.SPARE_K
 SETTLED_S = 1e9  # a step so long that the lags play no part
@@ -37,7 +37,7 @@ def test_hot_metal_and_a_slow_supply_transmitter_are_allowed_for():
 
 
 def test_a_reading_that_has_jumped_is_distrusted_until_it_jumps_back_or_the_inlet_shuts():
-    possible_k = (10 + AGREE_K) / 4 + TemperatureCheck.JUMP_K  # in 0.5 s, with a lag of 1.5 s
+    possible_k = (10 + AGREE_K) * (1 - exp(-0.5 / 1.5)) + TemperatureCheck.JUMP_K  # a lag of 1.5 s
     for rise_k, found in ((possible_k - 0.01, False), (possible_k + 0.01, True)):
         for ending in ({"vapour_c": 90}, {"vapour_c": 90 + rise_k, "flowing": False}):
             check = TemperatureCheck(PLANT)
@@ -45,6 +45,17 @@ def test_a_reading_that_has_jumped_is_distrusted_until_it_jumps_back_or_the_inle
             assert seen == pytest.approx([0, *[found * rise_k / check.JUMP_K] * 2])
             too_hot(check, **ending)
             assert too_hot(check, ending["vapour_c"]) == pytest.approx(0)
+
+
+def test_a_reading_that_stood_still_may_catch_up_but_not_outrun_metal_under_a_fierce_source():
+    fierce = altered("trips", expander_in_max_c=180)
+    for supply_c, lag_s, room_k in ((400, 1.5 + PLANT.filling_s, 80), (180, 1.5, 80)):
+        possible_k = room_k * (1 - exp(-2 / lag_s)) + TemperatureCheck.JUMP_K
+        for rise_k, found in ((possible_k - 0.01, False), (possible_k + 0.01, True)):
+            check, values = TemperatureCheck(fierce), {"expander_in_c": 100, "hot_in_c": supply_c}
+            assert [check.severity(values, True, 0.5) for _ in range(4)] == [0] * 4
+            # Validation has passed none of the step on yet.
+            assert (check.severity(values, True, 0.5, behind_k=rise_k) > 2) == found
 
 
 def expected_kw(kpa=900.0):
@@ -108,7 +119,17 @@ def test_the_allowed_gap_grows_with_the_change_in_power():
     allowed_kw = PowerCheck.CHANGE * 50 + PowerCheck.MODEL_ERROR * (
         expected_kw() - expected_kw(700)
     )
-    assert power(settled_check(), allowed_kw, 700, step_s=SETTLED_S) == pytest.approx(1)
+    assert power(settled_check(), -allowed_kw, 700, step_s=SETTLED_S) == pytest.approx(1)
+    # The meter falls by less than the estimate, but by no less than the model's error allows.
+    error_kw = allowed_kw - PowerCheck.CHANGE * 50
+    found = power(settled_check(), error_kw, 700, step_s=SETTLED_S)
+    assert found == pytest.approx(error_kw / allowed_kw)
+
+
+def test_a_wrong_pressure_does_not_widen_its_own_allowance():
+    gap_kw = expected_kw() - expected_kw(780)  # so the meter has not moved
+    found = power(settled_check(), gap_kw, 780, step_s=SETTLED_S)
+    assert found == pytest.approx(gap_kw / (PowerCheck.CHANGE * 50))
 
 
 def test_only_a_slow_drift_is_learnt_as_normal():

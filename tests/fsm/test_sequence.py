@@ -50,7 +50,7 @@ def test_emergency_stop_in_any_state_trips(state):
         ("warming_up", {"expander_in_c": 88}, "dry vapour"),
         ("running_up", {"speed_rpm": 1000}, "a speed within"),
         ("synchronising", {"contactor_closed": 0}, "the contactor to close"),
-        ("unloading", {"gross_kw": 20}, "near zero"),
+        ("unloading", {"gross_kw": 20, "expander_in_kpa": 550}, "near zero"),
         ("cooling_down", {"speed_rpm": 500}, "the expander to stop"),
     ],
 )
@@ -227,9 +227,9 @@ def test_the_inlet_stays_shut_if_the_hot_valve_shows_shut_and_the_water_gives_up
     assert bench.state == "warming_up" and not bench.outputs.open_inlet
 
 
-@pytest.mark.parametrize(("rpm", "braking"), [(1800, []), (1820, [(0, 0, 1)])])
-def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm, braking):
-    """If the slip still shows a load, the grid stays on until the inlet has shut."""
+@pytest.mark.parametrize("rpm", [1800, 1820])
+def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm):
+    """This evaporator never drains, so the inlet shuts as soon as the bypass is open."""
     bench = Bench("running")
     bench.forced["speed_rpm"] = rpm
     bench.scan("stop")
@@ -239,7 +239,16 @@ def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm, braking):
         now = (out.pump_run, out.open_inlet, out.close_contactor)
         seen += [now] * (seen[-1:] != [now])
         bench.scan()
-    assert seen == [(1, 1, 1), (0, 1, 1), *braking, (0, 0, 0)]
+    assert seen == [(1, 1, 1), (0, 1, 1), (0, 0, 1), (0, 0, 0)]
+
+
+def test_a_stop_keeps_the_inlet_open_while_the_bypass_is_not():
+    bench = Bench("unloading")
+    bench.forced |= {"bypass_valve_open": 0, "gross_kw": 20}
+    while bench.outputs.pump_run:
+        bench.scan()
+    bench.run(2)
+    assert bench.outputs.open_inlet and not bench.outputs.close_bypass
 
 
 def cooling_share(bench, duration_s):

@@ -52,6 +52,30 @@ def test_a_clock_that_stands_still_stops_no_fast_trip_and_one_that_jumps_trips()
     assert monitor.first_trip == "overspeed"
 
 
+def test_a_condenser_trip_that_has_begun_to_time_is_not_lost_when_the_unloading_ends():
+    for changes, first_state, trip in (
+        ({"expander_out_kpa": 610}, State.UNLOADING, "high_condenser_pressure"),
+        ({"expander_out_kpa": 610}, State.DISCONNECTING, None),
+        ({"hot_in_c": 116}, State.UNLOADING, None),
+    ):
+        monitor = Monitor(PLANT)
+        check(monitor, 0, first_state, **changes)
+        check(monitor, 3, State.COOLING_DOWN, **changes)
+        assert monitor.first_trip == trip
+    monitor = Monitor(PLANT)
+    check(monitor, 0, expander_out_kpa=610, expander_in_kpa=1500)
+    check(monitor, 3, State.TRIPPED, expander_out_kpa=610)
+    assert [name for name, _ in monitor.latched] == ["high_pressure"]
+
+
+def test_a_bypass_that_is_not_closed_does_not_cut_an_unloading_short():
+    for state, trip in ((State.RUNNING, "bypass_not_closed"), (State.UNLOADING, None)):
+        monitor = Monitor(PLANT)
+        for now_s in (0, 5):
+            check(monitor, now_s, state, bypass_valve_closed=0)
+        assert monitor.first_trip == trip
+
+
 def test_a_rounded_clock_does_not_cost_a_delay_another_period():
     monitor = Monitor(PLANT)
     seen = [check(monitor, now_s, hot_in_c=116) for now_s in (0, 3 - 1e-5, 3 - 1e-7)]

@@ -1,7 +1,7 @@
 """Each row of the protection table, at the edge of its limit and of its deadband."""
 
 import re
-from math import nan
+from math import inf, nan
 
 from orcpilot.plant.overspeed import SEEN_RISE_PCT
 from orcpilot.plant.signals import MEASURED, Quality
@@ -10,6 +10,7 @@ from orcpilot.safety.guard import Guard
 from orcpilot.safety.monitor import Monitor
 from orcpilot.safety.table import protections
 from orcpilot.safety.trip_rows import WET_SHARE, needed_signals
+from orcpilot.safety.validation import HELD_S
 from tests.rigs import ROOT
 from tests.rigs.image import (
     AIR,
@@ -136,6 +137,19 @@ def test_unknown_readings_alone_make_no_row_hold_but_those_that_watch_for_them()
     image = after(*[dict.fromkeys(OWN.io.input, nan)] * 2, plant=OWN)
     found = [each.name for each in protections(OWN) if each.when(image)]
     assert found == ["bad_reading", "sensor_fault"]
+
+
+def test_a_soaring_condenser_shows_a_lost_cooling_flow_only_while_its_meter_stands_still():
+    for still_s, now_kpa, soon_kpa, found in (
+        (HELD_S + 0.1, 599, 601, True),
+        (HELD_S, 599, 601, False),
+        (inf, 599, 601, False),  # there is no meter
+        (5, 599, 600, False),
+        (5, 600, 700, False),  # that has a trip of its own
+    ):
+        image = known(expander_out_kpa=now_kpa, condenser_soon_kpa=soon_kpa)
+        image.still_s = {"cold_flow_lpm": still_s}.get
+        assert row("cold_flow_lost").when(image) == found
 
 
 def test_protection_uses_no_tuning():

@@ -20,6 +20,7 @@ from orcpilot.diagnosis.diagnosis import COMMANDED, longest_repeat_s
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import ANALOG, EXTRA_ANALOG
 from orcpilot.safety.trip_rows import needed_signals
+from orcpilot.sim.physics.exchangers import CARRY_OVER_BELOW_K
 from orcpilot.thermo.design import design_point
 
 UNSEEN = "it does not jitter, so it cannot be seen to freeze"
@@ -226,6 +227,10 @@ def _drifting(plant: Plant) -> Iterator[Table]:
             else each
             for each in table["expect"]
         ]
+        if operating.overheats(plant):
+            # With so much superheat to lose, the flood check may answer before any droplet comes.
+            none = {"signal": "superheat_k", "min": CARRY_OVER_BELOW_K}
+            expect = [none | {"unless_alarm": x["alarm"]} if "alarm" in x else x for x in expect]
         more = {"conditions": table["conditions"] | conditions, "instruments": "ideal"}
         yield table | more | {"expect": expect}
 
