@@ -101,12 +101,14 @@ class HotValve:
         if (mild := seen.hot_in.value < aim_c) or self._purging or not hz:
             self._for_vapour_pct, self._trim = 100.0 if mild else _CRACK_PCT, 0.0
             return
-        lead = min(_VAPOUR_GAIN * self._law.share_per_k * spare_k, _MOST_LEAD)
+        # Taking the heat away for a reading that is wrong would flood the expander.
+        believed = not image.findings.vapour_jumped
+        lead = min(believed * _VAPOUR_GAIN * self._law.share_per_k * spare_k, _MOST_LEAD)
         if image.still_s("expander_in_c") > _STILL_S:  # it may have stuck, so follow the feed alone
             lead = min(lead, 0.0)
         fed = log(hz) - self._map.log_pump_hz(place, self._usual_k)
         # Hot metal can boil the feed by itself, and any heat then goes to superheat alone.
-        cut = 1 - _into(_SHUTTING, (seen.vapour_c - aim_c) / self._room_k)
+        cut = 1 - believed * _into(_SHUTTING, (seen.vapour_c - aim_c) / self._room_k)
         opening = self._law.exponent * (fed + lead + self._trim + self.firing)
         self._for_vapour_pct = _within(100 * exp(min(opening, 0.0)) * cut, 100)
         # An evaporator that is still warming up, or has all the heat, teaches nothing.

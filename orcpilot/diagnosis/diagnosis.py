@@ -95,7 +95,7 @@ class Diagnosis:
         contradictions += [_FLOOD] * (self._flood.exhausted and not limited)
         findings = image.findings
         findings.doubt, findings.contradiction = "; ".join(doubts), "; ".join(contradictions)
-        findings.frozen = frozen
+        findings.frozen, findings.vapour_jumped = frozen, severities[_HOT] > 1
         blind = "hot_in_c" in frozen  # upsets then come unannounced
         # The cap on the feed pump is the margin against a stuck reading.
         worst = max(severities[_HOT], severities[_POWER], 1.01 * blind)

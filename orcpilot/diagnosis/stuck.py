@@ -28,6 +28,7 @@ class StuckTransmitter:
     LEVEL_K, LEVEL_SPARE = 1.5, 0.07  # the second is a share of the feed
     SUPPLY_K = 3.0  # simulated, sound ones have stood still through a fall of up to 2.3 K
     WEAKER, NEAR = 0.04, 0.01  # both are shares of the feed
+    LAST = 0.25  # of the usable margin, where that is less: a centrifugal pump's is very small
     DRY = log(0.5)  # no plant floods on half the feed that floods its model
     # A water temperature that moves faster than this has shifted, and the water has not.
     FASTEST = (8.0, inf, 8.0)  # K/s, in the order of _WATER
@@ -42,7 +43,7 @@ class StuckTransmitter:
         # The cooling's flow hardly matters to the evaporator, and a fan's is not in the map.
         self._log_cold_lpm = log(design.cold_flow_lpm)
         # These are logarithms of a feed over the feed that would trip.
-        self._feed = self._most = self._safe = nan
+        self._feed = self._most = self._near = self._safe = nan
         self._then_wet = nan
         self._dry_k = plant.superheat.drained_k
         self._supply_c = self._vapour_c = nan
@@ -71,12 +72,13 @@ class StuckTransmitter:
             level = hot_c - self._then_c < self._level_k
             usable = margin + self.LEVEL_SPARE if level else self.USABLE * margin
             self._most = max(self._feed + usable, self.DRY)
+            self._near = self._most - min(self.NEAR, self.LAST * (self._most - self._feed))
             dry = self._map.log_pump_hz(place, self._dry_k) - wet
             self._safe, self._then_wet = min(max(self._feed, dry), self._most), wet
         still = self._still_s > 2 * self.SMOOTH_S
         # A reading that ignores weakening water is trusted less, the more it has weakened.
         weaker = min(max((self._then_wet - wet) / self.WEAKER, 0.0), 1.0)
-        self._pressed = still and (self._pressed or self._feed > self._most - self.NEAR)
+        self._pressed = still and (self._pressed or self._feed > self._near)
         bound = self._most + (self._safe - self._most) * max(weaker, self._pressed)
         ignored = self._then_supply_c - self._supply_c > self.SUPPLY_K
         # Less feed then makes a sound reading move, and keeps the vapour dry behind a stuck one.

@@ -42,6 +42,7 @@ class Findings:
     contradiction: str = ""
     frozen: tuple[str, ...] = ()
     margin_k: float = 0.0  # by which the superheat may read too high
+    vapour_jumped: bool = False  # its reading has risen as no vapour could
     back_off_k: float = 0.0
     detune: float = 1.0
     cavitating: bool = False

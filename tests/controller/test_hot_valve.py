@@ -73,6 +73,13 @@ def test_a_vapour_reading_that_stands_still_asks_for_no_more_heat():
     assert still == opening_after(HotValve(LIMITED), fed(20, 5), [80]) < moving / 1.5
 
 
+def test_a_vapour_reading_that_has_jumped_takes_no_heat_away():
+    image = fed(25)
+    image.findings.vapour_jumped = True
+    at_aim = opening_after(HotValve(LIMITED), fed(25), [98 - LIMITED.bias("expander_in_c")])
+    assert opening_after(HotValve(LIMITED), image, [90, 130]) == pytest.approx(at_aim)
+
+
 def test_with_no_limit_it_stays_open():
     assert opening_after(HotValve(altered("limits")), known(), [200] * 60) == 100
 

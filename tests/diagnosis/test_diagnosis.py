@@ -59,6 +59,7 @@ def test_a_small_excess_is_a_doubt_and_a_margin_but_never_a_stop():
     findings = Rig(expander_in_c=RUNNING["hot_in_c"] + 5).run(100)
     assert findings.doubt == "expander_in_c reads higher than hot_in_c allows"
     assert 6 < findings.margin_k < 12 and not findings.contradiction
+    assert findings.vapour_jumped is True and Rig().run(5).vapour_jumped is False
 
 
 @pytest.mark.parametrize(("doubted_s", "kept"), [(20, False), (100, True)])

@@ -21,10 +21,14 @@ def log_hz(superheat_k, **change):
     return steady.log_pump_hz(place, superheat_k)
 
 
+def usable(superheat_k=10.0):
+    return StuckTransmitter.USABLE * (log_hz(2.5) - log_hz(superheat_k))
+
+
 def pressing_hz(superheat_k=10.0, **change):
     """The speed that comes near to using up the usable share of the margin."""
-    usable = StuckTransmitter.USABLE * (log_hz(2.5) - log_hz(superheat_k))
-    return HZ * exp(usable - StuckTransmitter.NEAR + log_hz(2.5, **change) - log_hz(2.5))
+    near = min(StuckTransmitter.NEAR, StuckTransmitter.LAST * usable(superheat_k))
+    return HZ * exp(usable(superheat_k) - near + log_hz(2.5, **change) - log_hz(2.5))
 
 
 def begun():
@@ -143,7 +147,7 @@ def test_the_pump_is_capped_only_while_the_reading_stands_still():
     check = begun()
     assert check.most_hz == inf
     assert not check.fails(STEADY, HZ, 2 * check.SMOOTH_S + 0.1)
-    assert check.most_hz == pytest.approx(pressing_hz() * exp(check.NEAR))
+    assert check.most_hz == pytest.approx(HZ * exp(usable()))
     for values, hz in ((STEADY | {"expander_in_c": 81}, HZ), (STEADY, 0)):
         check = begun()
         check.fails(STEADY, HZ, 9), check.fails(values, hz, 9)
