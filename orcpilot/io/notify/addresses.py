@@ -1,16 +1,14 @@
 """Finds and checks the addresses of `[[notify]]`. No message from here ever quotes one."""
 
 import os
-from pathlib import Path
 
 from orcpilot.io.notify.delivery import WRONG_ADDRESS, deliver
+from orcpilot.plant.documents import read_document
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.notify import NOT_AN_ADDRESS, Notify, is_address
 from orcpilot.plant.problems import suggest
 from orcpilot.safety.table import protections
-
-_MOST_LETTERS = 8192
 
 
 def address(table: Notify) -> str:
@@ -21,13 +19,11 @@ def address(table: Notify) -> str:
         key, found = "url_env", os.environ.get(table.url_env, "")
         remedy = "set that environment variable to the address"
     else:
-        key, remedy = "url_file", "give the path of a UTF-8 file that holds the address"
+        key, remedy = "url_file", "give the path of a text file that holds the address"
         try:
-            with Path(table.url_file or "").open(encoding="utf-8-sig") as file:
-                found = file.read(_MOST_LETTERS)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or "not UTF-8"
-            raise InputError(f"{key}: cannot be read ({cause}); {remedy}") from None
+            found = read_document(table.url_file or "").text
+        except InputError as error:  # without the path, which may be a token in the wrong key
+            raise InputError(str(error).replace(table.url_file or "", key, 1)) from None
     if not (found := found.strip()):
         raise InputError(f"{key}: there is no address there; {remedy}")
     if not is_address(found):

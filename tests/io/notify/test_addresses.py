@@ -65,6 +65,12 @@ def test_the_check_names_each_wrong_table():
     assert file.startswith("notify[2].url_file: cannot be read")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_address_file_may_be_saved_as_windows_saves_it(tmp_path, encoding):
+    (path := tmp_path / "operator.url").write_text("json://127.0.0.1/x\r\n", encoding)
+    assert address(Notify(url_file=str(path))) == "json://127.0.0.1/x"
+
+
 def test_the_check_only_notes_a_variable_that_the_service_may_have():
     (note,) = check_addresses(PLANT.model_copy(update={"notify": [Notify(url_env="UNSET_HERE")]}))
     assert "unchecked" in note
