@@ -39,6 +39,7 @@ SUMMER_K = 8.0  # by which the well's water is warmer than in winter
 # The fault, every so many of the days that are run, from which second, and for how long.
 UPSETS = (("grid_loss", 7, 20_000, 0.06), ("bus_loss", 7, 50_000, 20.0))
 POWER_CUT = (30, 70_000, 1800)
+BATTERY_S = 5  # for which the computer outlasts the grid, as docs/engineer/safety-chain.md requires
 BATCH_S = 60
 
 
@@ -95,9 +96,10 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
                 if second == at_s + int(for_s):
                     loop.run_for(for_s % 1)
                     simulator.clear(fault)
-            if cut and second == cut.start:  # the computer goes down with the grid
-                remembered = loop.controller.memory()
+            if cut and second == cut.start:
                 simulator.inject("grid_loss")
+            if cut and second == cut.start + BATTERY_S:
+                remembered = loop.controller.memory()
                 simulator.inject("controller_freeze")
             if cut and second == cut.stop:
                 simulator.clear("grid_loss")
@@ -105,7 +107,7 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
                 loop.controller = Controller(plant, media_for(plant), remembered)
             loop.run_for(1.0)
             made_kj += simulator.true_values()["net_kw"]
-            if second in cut:
+            if second in cut[BATTERY_S:]:
                 continue
             now = loop.snapshot
             history.add_values(began_s + second, now)
@@ -113,7 +115,7 @@ def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | s
                 history.add_event(event._replace(time=began_s + second))
                 trips += [event.name] * (event.kind == "trip")
             before = now
-            loads_pct.append(load_at(second))
+            loads_pct.append(0 if second in cut else load_at(second))
             if second % BATCH_S == 0:
                 history.write_batch()
             if second % 3600 == 1800:

@@ -13,6 +13,7 @@ from orcpilot.plant.instruments import kind_of
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import EXTRA_ANALOG, MEASURED, Quality, Readings
 from orcpilot.safety.filters import Debounce, MedianOfThree, SpikeFilter
+from orcpilot.thermo.media import media_for
 
 SLOW_S = 0.1
 _DUE_S = 0.95 * SLOW_S  # a scan may come a little early
@@ -22,6 +23,7 @@ HELD_S = 1.2  # a reading that stands still for longer may be hiding a change
 # What no working transmitter shows, by kind, whatever range its device allows.
 _COLDEST_C, _HOTTEST_C = -60.0, 300.0
 _POSSIBLE = {"pressure": (0.5, 1e4), "position": (-10.0, 110.0)}
+_VACUUM_ERRORS = 1.5  # of a transmitter's tolerance, which leaves room for its resolution
 # The most that a reading ordinarily changes in SLOW_S: in kelvins, or else as a share of itself.
 ORDINARY_K, ORDINARY_SHARE = 0.3, 0.04
 
@@ -30,6 +32,11 @@ class _Number:
     def __init__(self, plant: Plant, name: str) -> None:
         kind = kind_of(name, plant.io.input[name])
         self._low, self._high = _possible(plant, name, kind)
+        self._least = self._low
+        # In a deep vacuum, a sound transmitter may read zero or less, and no logarithm takes that.
+        if kind == "pressure" and name in MEASURED:
+            resting_kpa = media_for(plant).boiling_kpa(plant.trips.cold_in_min_c)
+            self._low = min(self._low, resting_kpa - _VACUUM_ERRORS * plant.tolerance(name))
         # A spike may begin part of the way through one period, and so spoil one more.
         periods = ceil(plant.sample_s(name) / SLOW_S - 1e-6) + 1
         thermal = kind == "temperature"
@@ -45,6 +52,8 @@ class _Number:
         # When a lost reading returns, its mean may still hold some of the bad samples.
         mean = sum(samples) / len(samples) if before == before else latest
         possible = self._low <= mean <= self._high
+        if mean < self._least:
+            mean = latest = self._least
         value = self._clean = self._spikes.clean(mean if possible else nan, latest)
         if self._catching_up or not -1e-9 < value - before < 1e-9:
             self._note_change(value - before, latest)

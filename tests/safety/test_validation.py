@@ -7,6 +7,7 @@ import pytest
 
 from orcpilot.plant.signals import Quality, Readings
 from orcpilot.safety.validation import HELD_S, ORDINARY_K, ORDINARY_SHARE, SPEED, Validator
+from orcpilot.thermo.media import media_for
 from tests.rigs.image import OWN, PLANT, RUNNING, SOLAR, altered, readings, with_instruments
 
 
@@ -64,6 +65,15 @@ def test_an_impossible_value_is_never_used():
         for value in (low - 0.01, high + 0.01, nan, inf, -inf):
             assert vetted(name, value, plant=plant) == Quality.OUT_OF_RANGE, (name, value)
     assert vetted("drive_fault", 0.5) == Quality.OUT_OF_RANGE
+
+
+def test_a_pressure_may_read_zero_only_where_the_fluid_rests_within_its_error_of_that():
+    vacuum = altered("trips", with_instruments(pressure={"tolerance": 40}), cold_in_min_c=0)
+    lowest_kpa = media_for(vacuum).boiling_kpa(0) - 60
+    assert lowest_kpa < 0
+    found = [vetted("expander_in_kpa", lowest_kpa + x, plant=vacuum) for x in (0, -0.01)]
+    assert found == [None, Quality.OUT_OF_RANGE]
+    assert Door(vacuum).scan(20, expander_in_kpa=-1).values["expander_in_kpa"] == 0.5
 
 
 def test_an_input_of_the_user_s_own_may_be_any_number():
