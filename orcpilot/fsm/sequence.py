@@ -141,6 +141,7 @@ class Sequence:
         if state is State.UNLOADING:
             return self._unloading(image, pump_hz)
         if state is State.RUNNING_UP:
+            driving &= not image.inlet_is_shut  # it may have stuck, and the vapour needs a way out
             return Outputs(pumping, pump_hz, 100.0, not braking, driving, self._inverter, True)
         if state is State.WARMING_UP:
             heated = self._hot_valve_pct(image) >= _HEAT_BEFORE_PUMP_PCT

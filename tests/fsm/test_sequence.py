@@ -242,6 +242,14 @@ def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm):
     assert seen == [(1, 1, 1), (0, 1, 1), (0, 0, 1), (0, 0, 0)]
 
 
+def test_the_run_up_leaves_the_bypass_open_behind_an_inlet_that_is_shut():
+    bench = Bench("warming_up")
+    bench.forced |= {"inlet_valve_open": 0, "inlet_valve_closed": 1}
+    bench.reach("running_up")
+    bench.run(2)
+    assert bench.outputs.open_inlet and not bench.outputs.close_bypass
+
+
 def test_a_stop_keeps_the_inlet_open_while_the_bypass_is_not():
     bench = Bench("unloading")
     bench.forced |= {"bypass_valve_open": 0, "gross_kw": 20}

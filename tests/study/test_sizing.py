@@ -111,6 +111,16 @@ def test_a_sheet_that_cannot_be_right_is_refused_with_its_likely_cause(name, cha
         drafted(sheet(name, **changes))
 
 
+@pytest.mark.slow
+def test_a_plant_that_a_stuck_inlet_would_overspeed_gets_a_second_valve():
+    siloxane = {"fluid": "MM", "hot_medium": "exhaust-gas", "hot_in_c": 650, "cold_in_c": 55}
+    siloxane |= {"expander": "vane", "gross_kw": 7, "speed_rpm": 3000, "flow_kg_s": 0.3}
+    siloxane |= {"expander_in_c": 185, "expander_in_kpa": 560, "expander_out_kpa": 55}
+    sized = sizing.size(DataSheet.model_validate(LEAST | siloxane), "plant", lambda _: None)
+    assert "open_shutoff" in sized.plant.io.output and not sizing.runs_away(sized.plant)
+    assert sized.assumptions[-1][0] == "io.output.open_shutoff"
+
+
 def test_init_writes_the_file_and_lists_what_safety_rests_on(cli, tmp_path, monkeypatch):
     # Tuning has tests of its own, and takes long.
     monkeypatch.setattr(sizing, "tune", lambda _: load_plant("exhaust-screw").tuning)
@@ -119,7 +129,7 @@ def test_init_writes_the_file_and_lists_what_safety_rests_on(cli, tmp_path, monk
     found = json.loads(printed)
     assert (status, found["problems"]) == (0, []) and "[4/4] Tuning" in said
     assert "machine.generator.inertia_kg_m2" in [each["key"] for each in found["assumptions"]]
-    assert cli("check", path)[0] == 0
+    assert cli("check", path)[0] == 0 and "open_shutoff" not in path.read_text("utf-8")
     assert "already exists" in cli("init", path, "--sheet", data)[2]
     assert "this is a data sheet" in cli("check", data)[2]
     status, _, said = cli(

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import tomlkit
 
+from orcpilot.acceptance.runners.virtual import run_trial
+from orcpilot.acceptance.suite import built_in
 from orcpilot.plant import DEFAULT_PLANT
 from orcpilot.plant.datasheet import DataSheet
 from orcpilot.plant.files import PLANT_VERSION, Document, plant_document
@@ -17,7 +19,10 @@ from orcpilot.study.sizing.fit import fit
 from orcpilot.study.sizing.machines import put_machines
 from orcpilot.study.tune import tune
 
-_ORDER = ("design", "ratings", "superheat", "limits", "trips", "sequence", "economics", "machine")
+_ORDER = (
+    *("design", "ratings", "superheat", "limits", "trips", "sequence", "economics", "machine"),
+    *("instruments", "io"),
+)
 _TUNED = "\n# ---- Derived by `orcpilot tune`. Run it again after changing the plant. ----\n\n"
 _COOLING_PUMP_KPA = 120.0  # its head over its efficiency
 _SAFETY = {
@@ -29,6 +34,12 @@ _SAFETY = {
     "limits.hot_out_min_c": "the stack must not corrode at this",
     "trips.superheat_k": "the expander must run dry at this",
 }
+_STUCK_INLET = "Inlet valve sticks open, in running_up"
+_SHUTOFF = (
+    "io.output.open_shutoff",
+    1.0,
+    "a second shut-off valve must be fitted, or a stuck inlet valve overspeeds the run-up",
+)
 
 
 class Sized(NamedTuple):
@@ -42,11 +53,23 @@ def size(sheet: DataSheet, name: str, progress: Callable[[str], None]) -> Sized:
     """`name` is the plant's id, if the sheet has none. Raises InputError."""
     notes: list[str] = []
     draft = drafted(sheet, name, notes, progress)
-    text = draft.text((*_ORDER, "instruments", "io"))
     progress("Tuning the regulator on the simulated plant")
-    text += _TUNED + rewritten("", {"tuning": tune(untuned(text)).model_dump(exclude_none=True)})
+    tuning = tune(untuned(draft.text(_ORDER))).model_dump(exclude_none=True)
+    tuned = _TUNED + rewritten("", {"tuning": tuning})
     assumptions = [(key, draft[key], why) for key, why in _SAFETY.items() if key in draft.entries]
+    if runs_away(_parsed(draft.text(_ORDER) + tuned)):
+        signals.put_wiring(draft, sheet, shutoff=True)
+        assumptions.append(_SHUTOFF)
+    text = draft.text(_ORDER) + tuned
     return Sized(text, _parsed(text), notes, assumptions)
+
+
+def runs_away(plant: Plant) -> bool:
+    """Whether the open bypass leaves enough pressure to overspeed a rotor that is off the grid."""
+    if plant.machine.inverter:  # which holds the rotor from rest
+        return False
+    trial = next(each for each in built_in(plant) if each.scenario.title == _STUCK_INLET)
+    return any("peak_speed_rpm" in failure for failure in run_trial(trial).failures)
 
 
 def drafted(

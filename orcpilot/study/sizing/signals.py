@@ -47,17 +47,18 @@ def put_sensors(draft: Draft) -> None:
     draft.put("assumed", "instruments", "take these from your instruments' sheets", **_INSTRUMENTS)
 
 
-def put_wiring(draft: Draft, sheet: DataSheet) -> None:
+def put_wiring(draft: Draft, sheet: DataSheet, shutoff: bool = False) -> None:
+    """`shutoff` adds a second shut-off valve."""
     why = "the simulator's address and register map; replace all of [io] with your own devices"
     draft.put("assumed", "io.bus.field", why, host="127.0.0.1", port=5020)
     for unit, (name, (period_s, max_read)) in enumerate(_DEVICES.items(), start=1):
         keys = {"unit": unit, "period_s": period_s, "timeout_s": 0.4, "max_read": max_read}
         draft.put("assumed", f"io.device.{name}", bus="field", **keys)
-    draft.put("assumed", "io.input", **_inputs(draft, sheet))
-    draft.put("assumed", "io.output", **_outputs(draft, sheet))
+    draft.put("assumed", "io.input", **_inputs(draft, sheet, shutoff))
+    draft.put("assumed", "io.output", **_outputs(draft, sheet, shutoff))
 
 
-def _inputs(draft: Draft, sheet: DataSheet) -> dict[str, Any]:
+def _inputs(draft: Draft, sheet: DataSheet, shutoff: bool) -> dict[str, Any]:
     hot_c, gross_kw = max(250, _above(1.1 * draft["trips.hot_in_max_c"])), sheet.gross_kw
     vapour_c = max(250, _above(1.2 * draft.tables()["trips"].get("expander_in_max_c", 1)))
     in_kpa = _above(1.05 * draft["machine.chain.relief_kpa"])
@@ -80,6 +81,7 @@ def _inputs(draft: Draft, sheet: DataSheet) -> dict[str, Any]:
     contacts = [name for name in DIGITAL if name != "drive_fault"]
     contacts += ["gas_detected"] * is_flammable(sheet.fluid)
     contacts += ["inverter_fault"] * (sheet.generator == "inverter")
+    contacts += ["shutoff_valve_open", "shutoff_valve_closed"] * shutoff
     places = [("rack", len(rack) + n // 8, n % 8) for n in range(len(contacts))]
     for name, (device, address, bit) in zip(
         (*contacts, "drive_fault"), (*places, ("drive", 0, 0)), strict=True
@@ -89,8 +91,9 @@ def _inputs(draft: Draft, sheet: DataSheet) -> dict[str, Any]:
     return points
 
 
-def _outputs(draft: Draft, sheet: DataSheet) -> dict[str, Any]:
-    bits = ("open_inlet", "close_bypass", "close_contactor", "cooling_run", "reset_chain")
+def _outputs(draft: Draft, sheet: DataSheet, shutoff: bool) -> dict[str, Any]:
+    bits = ["open_inlet", "close_bypass", "close_contactor", "cooling_run", "reset_chain"]
+    bits += ["open_shutoff"] * shutoff
     points = {name: _at("rack", "holding", 0) | {"bit": bit} for bit, name in enumerate(bits)}
     numbers = {"hot_valve_ref_pct": 100.0}
     numbers |= {"fan_ref_pct": 100.0} if sheet.cold_medium == "air" else {}
