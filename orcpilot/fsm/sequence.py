@@ -21,8 +21,8 @@ _DRAINING_SHARE = 1 / 3  # of the unloading timeout
 _STARVING_PCT = 30.0  # a hot valve that its limiters have closed this far leaves too little heat
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _FRESH_S, _OLD_S = 0.05, 0.15
+_NARROWER_PER_S = 0.25  # of the closing window, as an old speed predicts the next less well
 _COOLING = Outputs(cooling_run=True)
-_BRAKING = Outputs(close_contactor=True, cooling_run=True)
 
 
 class Step(NamedTuple):
@@ -171,15 +171,12 @@ class Sequence:
         heated &= image.outputs.hot_valve_ref_pct > _STARVING_PCT or superheat_k > self._drained_k
         upset = image.suction_flashes or image.feed.boils_over
         if upset or not (image.outputs.open_inlet and dry and heated):
-            return _BRAKING
+            return Outputs(close_contactor=True, cooling_run=True)
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
         slowest, dry = pump_hz <= self._pump_min_hz, superheat_k > self._drained_k
         drained = self._has_held(slowest, image, draining_s) or (slowest and dry)
         if drained or not image.outputs.pump_run:
             # A dry evaporator is emptied through the expander: a blow-down would chill the source.
-            # One that is not may throw its last liquid over, and all of that must take the bypass.
-            if image.values["bypass_valve_open"] == 1:
-                return _BRAKING
             return Outputs(False, 0.0, 100.0, True, dry and image.outputs.close_bypass, True, True)
         return Outputs(True, max(pump_hz, self._pump_min_hz), 100.0, True, True, True, True)
 
@@ -228,7 +225,7 @@ class Sequence:
         ahead_s = image.rotor.age_s + self._closing_s
         closed_pct = image.rotor.pct + image.rotor.pct_s * ahead_s
         # Aim inside the window, both now and when the contacts meet.
-        inside_pct = 0.9 * self._settings.sync_window_pct
+        inside_pct = (0.9 - _NARROWER_PER_S * image.rotor.age_s) * self._settings.sync_window_pct
         speeds_pct = (image.rotor.pct, image.latest_speed_pct, closed_pct)
         # A slow tachometer is believed only just after it has given a new sample.
         fresh = image.rotor.still_s < _FRESH_S
