@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(PATH):/usr/sbin
 
 # Tests on made-up readings: quick enough to run under coverage.
-LOGIC := tests/safety tests/diagnosis tests/fsm $(patsubst %,tests/controller/test_%.py,protection alarms equipment)
+LOGIC := tests/safety tests/diagnosis tests/fsm
 
 .PHONY: demo test test-slow compiled lint test-tools test-install coverage acceptance mutants docs
 

@@ -34,6 +34,7 @@ def test_a_stuck_inlet_temperature_on_real_modules_keeps_the_expander_dry():
     assert run_scenario(case, plant=ROOT / "examples/real-devices.toml").failures == ()
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_fault_pairs_does_no_harm():
     trials = [t for t in fault_pairs(PLANT) if "at load" in t.scenario.title and not t.unstoppable]
     assert failures(random.Random(1).sample(trials, 25)) == []
@@ -64,6 +65,7 @@ def test_a_village_plant_returns_from_a_grid_blip():
 
 
 @pytest.mark.parametrize(("seed", "plant"), [(0, "brine-pentane"), (3, "screw-50kw-diesel")])
+@pytest.mark.slow
 def test_a_healthy_plant_does_not_trip(seed, plant):
     found = nuisance.hour(seed, duration_s=600, plants=[plant])
     assert found["trip"] is None and found["starts"] > 0

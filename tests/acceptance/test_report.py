@@ -30,6 +30,7 @@ def scenario(folder, name, state):
     return path
 
 
+@pytest.mark.slow
 def test_a_filtered_run_names_its_filter_and_what_it_left_untested(run):
     shown, junit = run("--only", ONLY)
     total = len(built_in(PLANT))
@@ -70,6 +71,7 @@ def test_a_filter_that_leaves_nothing_out_is_the_whole_suite():
     assert verdict(passed[1:], Scope(True, "e", [passed[0][0]])).headline.startswith("PARTIAL")
 
 
+@pytest.mark.slow
 def test_json_says_how_much_was_run(capsys):
     with pytest.raises(SystemExit):
         main(["test", "--only", ONLY, "--json"])

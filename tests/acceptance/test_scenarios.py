@@ -313,6 +313,7 @@ def test_time_zero_waits_for_the_contactor():
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_sim_plays_a_scenario_in_real_time(ending, write, spawn, wait_until, tmp_path):
     warm_up(PLANT)
     path = write('event = [{at_s = 0.3, ramp = {hot_in_c = 80}}, {at_s = 0, command = "start"}]')

@@ -15,6 +15,7 @@ from orcpilot.plant.rewrite import rewritten
 from orcpilot.safety.table import protections
 from orcpilot.sim.faults import faults_of
 from tests.rigs.patience import patient_plant
+from tests.rigs.sampling import quick_only
 
 
 @pytest.fixture
@@ -53,7 +54,7 @@ def test_a_sample_of_the_suite_passes():
     assert [(each.title, each.failures) for each in results if each.failures] == []
 
 
-@pytest.mark.parametrize("name", bundled_plants())
+@pytest.mark.parametrize("name", quick_only(bundled_plants(), "screw-50kw", "exhaust-screw"))
 def test_every_generated_scenario_has_its_own_title_and_proves_something(name):
     plant = load_plant(name)
     scenarios = [trial.scenario for trial in built_in(plant)]
@@ -63,6 +64,7 @@ def test_every_generated_scenario_has_its_own_title_and_proves_something(name):
     assert len({each.title for each in scenarios}) == len(scenarios)
 
 
+@pytest.mark.slow
 def test_a_plant_whose_valve_is_too_slow_fails(run, tmp_path):
     changes = {"title": "<b>slow</b>", "machine": {"valves": {"fall_safe_s": 0.6}}}
     (tmp_path / "slow.toml").write_text(
@@ -91,6 +93,7 @@ def test_an_exported_scenario_passes_in_real_time_too(run, tmp_path):
         assert ",tripped," in (tmp_path / "t.csv").read_text().splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_the_verdicts_do_not_depend_on_how_many_run_at_once(run):
     alone, together = (run("--only", "pump runs dry, in run", "--jobs", jobs) for jobs in (1, 5))
     assert alone == together and len(alone[1]["scenarios"]) == 3

@@ -172,6 +172,7 @@ def test_users_text_stays_text_in_the_documents():
     assert checklist(plant).startswith(r"# Commissioning: \<b\>Mine\</b\> \# \[x\](y)")
 
 
+@pytest.mark.slow
 def test_commissioning_the_simulated_plant(
     spawn, mosquitto, mqtt_operator, run_program, wait_until, free_port, tmp_path
 ):

@@ -59,6 +59,7 @@ def test_it_records_each_trip_that_the_plc_runs_through():
     assert beside.findings == ["would trip on source_too_hot"] * 2
 
 
+@pytest.mark.slow
 def test_it_says_which_way_it_would_move_the_pump():
     lower_limit = Beside(plant_in("running"), ratings={"gross_kw": 40.0}).run(25)
     assert lower_limit.would_obey == "power" and lower_limit.would_move_pump_hz < -2
@@ -79,6 +80,7 @@ def test_it_would_stop_in_order_with_the_hot_flow_meter_lost():
         assert shadow.verdict.would == ("stop in order" if lost else "carry on")
 
 
+@pytest.mark.slow
 def test_it_would_stand_by_on_weak_heat():
     beside = Beside(plant_in("running", "low"), limits={"hot_in_min_c": 75.0})
     assert beside.run(10).would == "stop for lack of heat"

@@ -10,6 +10,7 @@ import pytest
 from orcpilot.plant.states import STATES
 from tests.rigs.bench import Bench
 from tests.rigs.own import example
+from tests.rigs.sampling import quick_only
 
 PLANT = example(auto_restart=False)
 SCAN_S = PLANT.control.scan_s
@@ -48,7 +49,7 @@ def trace(bench, scans, bad_scans=0, **bad):
     return seen
 
 
-@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("state", quick_only(STATES, "standby", "running_up", "running"))
 def test_one_bad_sample_never_trips_closes_the_contactor_or_kicks_the_pump(state):
     start, near, wrong = bench_in(state), round(NEAR_S / SCAN_S), {}
     twin = trace(start.copy(), round(3 / SCAN_S))

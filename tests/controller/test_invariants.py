@@ -3,9 +3,10 @@
 from collections import deque
 from math import inf, isfinite, nan
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from orcpilot.controller.messages import Command
 from orcpilot.io.commands import NAMES
@@ -162,4 +163,8 @@ class AnyWorld(RuleBasedStateMachine):
 
 
 AnyWorld.TestCase.settings = settings(max_examples=100, stateful_step_count=30)
-TestAnyWorld = AnyWorld.TestCase
+TestAnyWorld = pytest.mark.slow(AnyWorld.TestCase)
+
+
+def test_a_sample_of_those_worlds():
+    run_state_machine_as_test(AnyWorld, settings=settings(max_examples=40, stateful_step_count=30))

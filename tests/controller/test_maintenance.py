@@ -226,6 +226,7 @@ def test_a_cold_simulated_plant_starts_well_after_its_tests():
     reach(loop, "running")
 
 
+@pytest.mark.slow
 def test_a_hot_simulated_plant_allows_only_what_is_harmless():
     loop = plant_in("cooling_down")
     reach(loop, "stopped")

@@ -356,11 +356,3 @@ def test_within_the_instruments_bias_the_pump_waits_only_for_a_falling_pressure(
     bench.run(10, expander_out_kpa=150)
     assert bench.outputs.pump_run != waits
     bench.reach("loading", 80)
-
-
-def test_a_condenser_that_goes_on_cooling_sends_the_start_back_to_standby():
-    bench = Bench("warming_up", pump_in_c=40, expander_out_kpa=190)
-    while bench.state == "warming_up":
-        assert not bench.outputs.pump_run
-        bench.run(0.5, expander_out_kpa=bench.forced["expander_out_kpa"] - 0.15)
-    bench.reach("standby")

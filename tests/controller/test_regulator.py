@@ -50,6 +50,7 @@ def test_a_plant_unlike_its_model_needs_no_retuning():
         assert run.quality.min() > 0.98 and run.ripple("pump_ref_hz", 40) < 0.3
 
 
+@pytest.mark.slow
 def test_slow_noise_raises_the_setpoint_and_leaves_the_pump_calm():
     loop, run = settled(LOADS["high"], ZONES | {"superheat_noise_k": 1.5}, duration_s=600)
     assert run.state == "running" and run.quality.min() > 0.99
@@ -59,7 +60,7 @@ def test_slow_noise_raises_the_setpoint_and_leaves_the_pump_calm():
 
 def test_a_released_tuning_that_hunts_is_calmed_and_alarmed():
     released = load_plant(ROOT / "tests/release/a67963b/plants/screw-50kw.toml")
-    late = ZONES | {"dead_time_s": 2, "expander_efficiency": 0.96}
+    late = ZONES | {"dead_time_s": 3, "expander_efficiency": 0.96}
     _, run = settled((99.0, 1000.0, 6.0, 757.0), late, plant=released, duration_s=300)
     assert run.state == "running" and "regulator_hunting" in run.alarms
     assert run.gross_kw.max() < 53 and run.ripple("pump_ref_hz") < 0.5
@@ -121,6 +122,7 @@ def test_a_pump_that_needs_more_suction_head_than_it_has_is_slowed():
 
 
 @pytest.mark.parametrize("throttled", [True, False])
+@pytest.mark.slow
 def test_a_sudden_chill_is_ridden_through_with_a_cooling_valve_and_waited_out_without(throttled):
     released = ROOT / "tests/release/a67963b/plants/solar-1kw.toml"
     plant = load_plant("solar-1kw" if throttled else released)

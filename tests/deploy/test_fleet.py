@@ -16,6 +16,7 @@ from tests.rigs.patience import PATIENCE_S, patient_plant
 FLEET = ROOT / "deploy/fleet"
 
 
+@pytest.mark.slow
 def test_prometheus_scrapes_alerts_and_answers_the_dashboard(
     live, spawn, run_program, free_port, wait_until, tmp_path
 ):

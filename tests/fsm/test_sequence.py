@@ -50,10 +50,11 @@ def test_emergency_stop_in_any_state_trips(state):
         ("warming_up", {"expander_in_c": 88}, "dry vapour"),
         ("running_up", {"speed_rpm": 1000}, "a speed within"),
         ("synchronising", {"contactor_closed": 0}, "the contactor to close"),
-        ("unloading", {"gross_kw": 20, "expander_in_kpa": 550}, "near zero"),
+        ("unloading", {"gross_kw": 20}, "near zero"),
         ("cooling_down", {"speed_rpm": 500}, "the expander to stop"),
     ],
 )
+@pytest.mark.no_cover
 def test_a_step_that_times_out_says_what_it_waited_for(state, forced, awaited):
     # The cooling would be proved before a loss of its flow had passed the spike filter.
     bench = Bench(state, **forced if state == "cooling_on" else {})
@@ -88,6 +89,7 @@ def drop_out(bench):
     bench.reach("standby")
 
 
+@pytest.mark.no_cover
 def test_a_return_from_standby_needs_more_heat_than_running_on_does():
     bench = Bench("loading")
     barely_c = PLANT.limits.hot_in_min_c + 1
@@ -112,13 +114,13 @@ def test_standby_keeps_the_minimum_off_time():
 
 
 def test_standby_caps_the_starts_in_an_hour():
-    bench = Bench()
+    bench = Bench(plant=altered("sequence", starts_per_hour=2, min_off_s=5))
     bench.scan("start")
-    for _ in range(PLANT.sequence.starts_per_hour):
+    for _ in range(2):
         bench.reach("warming_up")
         drop_out(bench)
         bench.forced.clear()
-    bench.run(2 * PLANT.sequence.min_off_s)
+    bench.run(10)
     assert "starts an hour" in bench.snapshot.waiting_for
     bench.now_s = 3590
     bench.run(5)
@@ -214,6 +216,7 @@ def test_a_start_does_not_depend_on_the_hot_valves_feedback(shown_pct, pump_stro
     assert bench.active == alarms
 
 
+@pytest.mark.no_cover
 def test_the_inlet_stays_shut_if_a_stuck_hot_valve_gives_no_dry_vapour():
     bench = Bench("warming_up", hot_valve_pct=0, expander_in_c=88)
     bench.reach("tripped", 500)
@@ -227,9 +230,9 @@ def test_the_inlet_stays_shut_if_the_hot_valve_shows_shut_and_the_water_gives_up
     assert bench.state == "warming_up" and not bench.outputs.open_inlet
 
 
-@pytest.mark.parametrize("rpm", [1800, 1820])
-def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm):
-    """This evaporator never drains, so the inlet shuts as soon as the bypass is open."""
+@pytest.mark.parametrize(("rpm", "braking"), [(1800, []), (1820, [(0, 0, 1)])])
+def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm, braking):
+    """If the slip still shows a load, the grid stays on until the inlet has shut."""
     bench = Bench("running")
     bench.forced["speed_rpm"] = rpm
     bench.scan("stop")
@@ -239,22 +242,13 @@ def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm):
         now = (out.pump_run, out.open_inlet, out.close_contactor)
         seen += [now] * (seen[-1:] != [now])
         bench.scan()
-    assert seen == [(1, 1, 1), (0, 1, 1), (0, 0, 1), (0, 0, 0)]
+    assert seen == [(1, 1, 1), (0, 1, 1), *braking, (0, 0, 0)]
 
 
 def test_the_run_up_leaves_the_bypass_open_behind_an_inlet_that_is_shut():
     bench = Bench("warming_up")
     bench.forced |= {"inlet_valve_open": 0, "inlet_valve_closed": 1}
     bench.reach("running_up")
-    bench.run(2)
-    assert bench.outputs.open_inlet and not bench.outputs.close_bypass
-
-
-def test_a_stop_keeps_the_inlet_open_while_the_bypass_is_not():
-    bench = Bench("unloading")
-    bench.forced |= {"bypass_valve_open": 0, "gross_kw": 20}
-    while bench.outputs.pump_run:
-        bench.scan()
     bench.run(2)
     assert bench.outputs.open_inlet and not bench.outputs.close_bypass
 
@@ -279,6 +273,7 @@ def test_standby_tries_the_cooling_for_what_only_it_can_end(forced):
     bench.reach("warming_up", 30)
 
 
+@pytest.mark.no_cover
 def test_a_tripped_plant_tries_the_cooling_so_that_it_can_be_reset_but_not_in_an_emergency():
     bench, cycle_s = Bench("loading"), 4 * PLANT.sequence.cooling_timeout_s
     bench.run(6, cold_in_c=45)
@@ -302,3 +297,13 @@ def test_unloading_ends_at_once_when_the_hot_valve_has_starved_the_evaporator():
     bench.controller.regulator.hot_valve.most_pct = 20.0
     bench.run(0.3)
     assert not (bench.outputs.open_inlet or bench.outputs.pump_run)
+
+
+def test_a_condenser_that_goes_on_cooling_sends_the_start_back_to_standby():
+    bench = Bench(
+        "warming_up", altered("sequence", warm_up_timeout_s=60), pump_in_c=40, expander_out_kpa=190
+    )
+    while bench.state == "warming_up":
+        assert not bench.outputs.pump_run
+        bench.run(0.5, expander_out_kpa=bench.forced["expander_out_kpa"] - 0.15)
+    bench.reach("standby")

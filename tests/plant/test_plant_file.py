@@ -155,6 +155,7 @@ def test_check_refuses_a_plant_with_no_overspeed_margin(key, line, said, cli, tm
 PAIR = "inlet_valve_closed sticks at load, then a grid loss"
 
 
+@pytest.mark.slow
 def test_one_fault_pair_can_be_run(cli):
     status, out, _ = cli("test", "--pairs", "--only", PAIR.upper(), "--json")
     found = json.loads(out)

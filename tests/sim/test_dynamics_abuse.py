@@ -54,6 +54,7 @@ def test_nothing_makes_it_unphysical(start, first, mismatch, moves):
 @settings(max_examples=15)
 @given(st.sampled_from(["warm", "cold"]), CONDITIONS, MISMATCH, MOVES)
 @pytest.mark.parametrize("name", ["regenerative-15kw", "brine-pentane", "solar-1kw"])
+@pytest.mark.slow
 def test_nor_any_other_plant(name, start, first, mismatch, moves):
     plant = load_plant(name)
 

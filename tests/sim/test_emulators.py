@@ -23,6 +23,7 @@ from orcpilot.thermo.media import media_for
 from tests.rigs.devices import DRIVES, RUNNING, Bench, Terminals, plant_with
 from tests.rigs.modbus import until
 from tests.rigs.patience import PATIENCE_S, run
+from tests.rigs.sampling import quick_only
 
 ABB, DANFOSS, ALTIVAR, DELTA, INVERTEK = DRIVES
 MOXA = "moxa"
@@ -302,7 +303,7 @@ def test_each_drive_runs_over_real_modbus(name):
     run(main())
 
 
-@pytest.mark.parametrize("name", [ABB, DANFOSS, ALTIVAR, MOXA])
+@pytest.mark.parametrize("name", quick_only([ABB, DANFOSS, ALTIVAR, MOXA], ABB))
 def test_part_of_the_acceptance_suite_passes_with_each_drive(name):
     titles = [f"{fault}, in loading" for fault in ("Bus lost", "Drive fault", "Load rejection")]
     trials = built_in(PLANTS[name])

@@ -301,6 +301,7 @@ def another_pump_speed(_header, scans):
     scans[50]["outputs"]["pump_ref_hz"] += 1
 
 
+@pytest.mark.slow
 def test_a_difference_fails_only_under_the_same_control_logic(
     record, capsys, monkeypatch, tmp_path
 ):

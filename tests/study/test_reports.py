@@ -93,6 +93,7 @@ def test_predict_deducts_a_fan_where_there_is_no_cooling_pump(capsys, tmp_path):
     assert "cooling pump" not in said and "glycol" not in said
 
 
+@pytest.mark.slow
 def test_calibrate_leads_with_its_error_on_unseen_rows(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     header, *rows = (ROOT / "examples/screw-50kw-measured.csv").read_text().splitlines()

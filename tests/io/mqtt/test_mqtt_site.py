@@ -81,6 +81,7 @@ def site(tmp_path, spawn, run_program, free_port, wait_until, monkeypatch):
         client.loop_stop()
 
 
+@pytest.mark.slow
 def test_a_secured_site_through_an_outage(site, live, run_program, wait_until):
     site, port = site
     controller = live.start(site.plant("screw-50kw"), "--broker", f"127.0.0.1:{port}")

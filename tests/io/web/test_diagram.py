@@ -4,6 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from orcpilot.controller.messages import Snapshot
@@ -90,6 +91,7 @@ def trends(page):
     return page.inner_text("#charts")
 
 
+@pytest.mark.slow
 def test_each_kind_has_its_symbol_and_its_words(page):
     oil = load_plant("oil-turbine")
     words = show(page, oil, inverter_fault=True)

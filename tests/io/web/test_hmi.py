@@ -75,6 +75,7 @@ def test_roles_origins_and_metrics(live, tmp_path, monkeypatch):
     assert " pass" not in live.process.output()
 
 
+@pytest.mark.slow
 def test_an_operator_on_a_phone_from_start_to_trip_record(
     spawn, page, wait_until, tmp_path, run_program
 ):
