@@ -9,6 +9,7 @@ from urllib.parse import quote
 from urllib.request import urlopen
 
 import psutil
+import pytest
 
 from tests.rigs import ROOT
 from tests.rigs.patience import PATIENCE_S, patient_plant

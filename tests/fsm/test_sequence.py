@@ -305,5 +305,5 @@ def test_a_condenser_that_goes_on_cooling_sends_the_start_back_to_standby():
     )
     while bench.state == "warming_up":
         assert not bench.outputs.pump_run
-        bench.run(0.5, expander_out_kpa=bench.forced["expander_out_kpa"] - 0.15)
+        bench.run(0.5, expander_out_kpa=bench.forced["expander_out_kpa"] - 0.4)
     bench.reach("standby")
