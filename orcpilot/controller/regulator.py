@@ -28,6 +28,7 @@ _ARRIVED = 0.1  # as the first of those
 _CHILLING_K = 0.2  # below the return's aim, at the slowest pump: stop while there is room to
 _LOWERING_PER_S = 0.03  # of the pump's speed
 _SHARED = 2.0  # on the limiter's gain, while the heat takes up part of each of its moves
+_STARVED = 2.0  # of the default superheat, with the hot valve shut
 _SLOW = 1.3  # of the pump's lowest speed
 
 
@@ -118,12 +119,14 @@ class Regulator:
         target_k = self.seeker.target_k(
             seen, superheat_k, self.holding, loading, self.step_test.running
         )
+        # A valve that closes for the return's sake floods the evaporator before a thermowell knows.
+        opening = self.hot_valve.for_return_pct / 100
+        margin_k += _STARVED * plant.superheat.default_k * (1 - opening)
         target_k = min(target_k + margin_k, plant.superheat.max_k)
         superheat.ramp(seen, target_k, selected == "superheat", slowness)
 
         # Too slow a pump would stall if centrifugal, and overheat the vapour on a fierce source.
         drains = plant.tuning.pump_exponent == 1 and not self.hot_valve.follows
-        opening = self.hot_valve.for_return_pct / 100
         others = Others(self.cavitation.margin, opening, superheat.balance, drains)
         shared = _SHARED if self.hot_valve.firing else 1.0
         limited = limiters.output(seen, power_limit_kw, others, used, detune * slowness / shared)
