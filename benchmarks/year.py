@@ -55,8 +55,8 @@ def allowed_kw(model: SteadyModel, conditions: dict[str, float], load_pct: Array
     ]
     found = Point(*model.solve_all(demands).T)
     known = np.isfinite(found.net_kw)
-    net_kw = np.interp(heat_kw, found.heat_in_kw[known][::-1], found.net_kw[known][::-1], left=0)
-    return np.where(net_kw < plant.limits.min_net_kw, 0.0, net_kw)
+    order = np.argsort(found.heat_in_kw[known])
+    return np.interp(heat_kw, found.heat_in_kw[known][order], found.net_kw[known][order], left=0)
 
 
 def day(index: int, days: int, table: Path, hours: float) -> dict[str, float | str | None]:

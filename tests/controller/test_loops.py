@@ -98,7 +98,7 @@ def test_hidden_wetness_cuts_the_feed_and_a_jump_of_the_reading_does_not_flood()
 def test_the_setpoint_ramps_down_unless_a_limiter_keeps_the_superheat_high():
     dry = [seen(superheat_k=28.0)] * round(30 * PLANT.filling_s)
     assert superheat_hz(*dry)[1] == pytest.approx(8 + 20 / exp(1), abs=0.1)
-    assert superheat_hz(*dry, selected=False)[1] == pytest.approx(24, abs=0.3)
+    assert superheat_hz(*dry, selected=False)[1] == pytest.approx(24 + 4 / exp(3), abs=0.005)
 
 
 def test_the_seeker_lowers_its_target_in_calm_and_raises_it_for_a_rough_or_unseen_source():
