@@ -8,7 +8,8 @@ from orcpilot.io.modbus.inspector import judge, settings_for
 from orcpilot.io.modbus.loop_ends import at_end, doubt, end_of
 from orcpilot.io.modbus.probe import Prober, Sample
 from orcpilot.io.modbus.registers import decoder, unpack
-from orcpilot.plant.io_map.points import BIT_TABLES, UNITS
+from orcpilot.plant.io_map.registers import BIT_TABLES
+from orcpilot.plant.io_map.units import UNITS
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Quality
 from orcpilot.plant.states import ALWAYS

@@ -7,7 +7,7 @@ are plausible, and no more: the grid is stiff and balanced, and is dead while it
 from collections.abc import Collection, Mapping
 from math import hypot, inf
 
-from orcpilot.plant.io_map.points import Quantity
+from orcpilot.plant.io_map.registers import Quantity
 from orcpilot.plant.model import Plant
 
 _MAGNETISING_SHARE = 0.45  # an induction generator's reactive power, of its rated power; assumed

@@ -8,7 +8,8 @@ from orcpilot.io.modbus import requests
 from orcpilot.io.modbus.network import Network
 from orcpilot.io.modbus.registers import decoder, status_fault
 from orcpilot.io.modbus.requests import LinkError, RefusedError
-from orcpilot.plant.io_map.points import InputPoint, Table
+from orcpilot.plant.io_map.points import InputPoint
+from orcpilot.plant.io_map.registers import Table
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Quality
 

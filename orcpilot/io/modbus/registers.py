@@ -8,7 +8,8 @@ import struct
 from collections.abc import Callable, Mapping, Sequence
 
 from orcpilot.plant.io_map.blocks import Block
-from orcpilot.plant.io_map.points import FAILED_MA, InputPoint, OutputPoint, Register
+from orcpilot.plant.io_map.points import FAILED_MA, InputPoint, OutputPoint
+from orcpilot.plant.io_map.registers import Register
 from orcpilot.plant.signals import Quality
 
 _FORMATS = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}

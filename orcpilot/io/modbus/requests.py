@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
-from orcpilot.plant.io_map.points import Table
+from orcpilot.plant.io_map.registers import Table
 
 _READS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _EXCEPTIONS = {

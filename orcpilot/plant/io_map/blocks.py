@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Generic, NamedTuple, TypeVar
 
-from orcpilot.plant.io_map.points import Point, Table
+from orcpilot.plant.io_map.points import Point
+from orcpilot.plant.io_map.registers import Table
 
 P = TypeVar("P", bound=Point)
 

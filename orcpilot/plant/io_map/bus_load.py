@@ -5,7 +5,7 @@ from math import ceil
 from typing import Any, NamedTuple
 
 from orcpilot.plant.io_map.blocks import Block
-from orcpilot.plant.io_map.points import BIT_TABLES
+from orcpilot.plant.io_map.registers import BIT_TABLES
 from orcpilot.plant.io_map.wiring import URGENT, Wiring
 from orcpilot.plant.operation import Control
 

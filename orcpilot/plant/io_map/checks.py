@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from orcpilot.plant.io_map.points import Register
+from orcpilot.plant.io_map.registers import Register
 
 # Keys of the plant file that a profile may name, as it does its own settings.
 CONTROL_KEYS = ("stale_s", "watchdog_s")

@@ -18,7 +18,7 @@ from orcpilot.plant.io_map.checks import (
     Word,
     amount,
 )
-from orcpilot.plant.io_map.points import Diagnostics, Scaling
+from orcpilot.plant.io_map.registers import Diagnostics, Scaling
 from orcpilot.plant.problems import suggest
 from orcpilot.plant.section import Section
 

@@ -11,7 +11,8 @@ from orcpilot.plant.io_map.blocks import Block, merge
 from orcpilot.plant.io_map.buses import Bus, Device
 from orcpilot.plant.io_map.checks import Check
 from orcpilot.plant.io_map.names import STANDARD, check_own_name, split_unit
-from orcpilot.plant.io_map.points import UNITS, InputPoint, OutputPoint, Point
+from orcpilot.plant.io_map.points import InputPoint, OutputPoint, Point
+from orcpilot.plant.io_map.units import UNITS
 from orcpilot.plant.section import Section
 from orcpilot.plant.signals import (
     ANALOG,

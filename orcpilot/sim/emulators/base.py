@@ -8,7 +8,8 @@ from typing import ClassVar, Protocol
 from orcpilot.io.modbus.registers import pack
 from orcpilot.io.modbus.requests import RefusedError
 from orcpilot.plant.errors import InputError
-from orcpilot.plant.io_map.points import RAW_LIMITS, InputPoint, Table
+from orcpilot.plant.io_map.points import RAW_LIMITS, InputPoint
+from orcpilot.plant.io_map.registers import Table
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import Outputs
 

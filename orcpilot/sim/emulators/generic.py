@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from orcpilot.io.modbus.inspector import judge, settings_for
 from orcpilot.io.modbus.registers import encoder, pack, unpack
 from orcpilot.io.modbus.requests import RefusedError
-from orcpilot.plant.io_map.points import Table
+from orcpilot.plant.io_map.registers import Table
 from orcpilot.plant.model import Plant
 from orcpilot.plant.signals import DRIVE_OUTPUTS
 from orcpilot.sim.emulators.base import (
