@@ -23,6 +23,7 @@ from orcpilot.io.web.archive import Archive
 from orcpilot.io.web.banner import Banner
 from orcpilot.io.web.metrics import Metrics
 from orcpilot.io.web.report_words import reworded
+from orcpilot.io.web.savings import Savings
 from orcpilot.io.web.ts_diagram import TsDiagram
 from orcpilot.io.web.wording import Wording
 from orcpilot.plant.model import Plant
@@ -92,6 +93,7 @@ class HmiServer:
         self._described = described(plant)
         self._wording = Wording(plant)
         self._banner = Banner(self._wording)
+        self._savings = Savings(plant, folder)
         self._launch = secrets.token_hex(4)  # tells an open page that the plant file may be new
         self._shared = (-_SHARED_S, "")
         self._app = web.Application(middlewares=[self._guard], client_max_size=4 * MAX_BYTES)
@@ -182,11 +184,7 @@ class HmiServer:
         return web.json_response(text=self._shared[1])
 
     def _document(self, snapshot: Snapshot) -> dict[str, Any]:
-        now, economics, net_kwh = (
-            datetime.now(UTC),
-            self._plant.economics,
-            snapshot.counters.net_kwh,
-        )
+        now = datetime.now(UTC)
         return {
             **payloads.telemetry(snapshot, self._scan.timing, now, self._plant.io.own_points),
             **payloads.state(snapshot, now),
@@ -197,8 +195,7 @@ class HmiServer:
             "alarms": payloads.alarms(snapshot, now),
             "shelved": payloads.shelved(snapshot, now),
             "superheat_fixed": snapshot.superheat_fixed,
-            "fuel_l": round(economics.fuel_l(net_kwh), 1),
-            "co2_kg": round(economics.co2_kg(net_kwh), 1),
+            **self._savings.shown(snapshot.counters),
             "cycle": self._diagram.cycle(snapshot.values),
             "demo": self._demo and self._demo.live(),
             # The plant's own inputs are keys here too, and none can begin with an underscore.

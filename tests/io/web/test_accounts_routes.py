@@ -3,11 +3,15 @@
 import asyncio
 from base64 import b64encode
 
+import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
+from orcpilot.accounts.report import build_report
+from orcpilot.controller.memory import Counters
 from orcpilot.io.web.access import Access
 from orcpilot.io.web.accounts import routes
+from orcpilot.io.web.savings import Savings
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.site import User, Web
 from orcpilot.plant.upkeep import Service, Site
@@ -75,3 +79,17 @@ def test_bad_requests_are_refused_and_with_no_logins_a_name_is_needed(tmp_path):
     assert [status for status, _ in (*refused, signed)] == [400] * 5 + [200]
     assert [entry.by for entry in sign_offs(tmp_path)] == ["shift"]
     assert days[1].splitlines()[1].startswith("2030-01-10,1.0,1.0,")
+
+
+def test_the_live_savings_deduct_the_cooling_as_the_report_does(tmp_path):
+    past = Past(tmp_path, "2030-01-10T00:00Z").run(600).idle(120).run(600, cold_flow_lpm=757)
+    total = build_report(PLANT, past.end(), None, past.now_s).figures["total"]
+    savings, counters = Savings(PLANT, tmp_path), Counters(net_kwh=20 * 41.8, running_h=20)
+
+    async def shown():
+        return savings.shown(counters)
+
+    asyncio.run(shown())  # which ends only when the history has been read
+    expected = {name: total[name] for name in ("fuel_l", "co2_kg")}
+    assert asyncio.run(shown()) == pytest.approx(expected, abs=0.06)
+    assert total["cooling_kwh"] == pytest.approx(10 * 1.8 + 10 * 3.4)

@@ -87,7 +87,7 @@ export function drawStatus(plant, live) {
   const [who, meaning] = live._shown.in_charge;
   show($("in-charge"), who);
   show($("in-charge-note"), meaning);
-  const totals = [["Energy", "net_kwh"], ["Fuel saved", "fuel_l"], ["CO₂ saved", "co2_kg"]];
+  const totals = [["Net energy", "net_kwh"], ["Fuel saved", "fuel_l"], ["CO₂ saved", "co2_kg"]];
   show($("totals"), ...totals.flatMap(([label, name]) =>
     [html("dt", {}, label), html("dd", {}, withUnit(name, live[name], Math.abs(live[name]) < 100 ? 1 : 0))]));
 
