@@ -27,7 +27,7 @@ class Notifier:
         tables = by_name(plant.notify)
         self._outbox = Outbox(folder, tables)
         self._recipients = [
-            Recipient(plant, name, table, self._outbox.mailboxes[name], send)
+            Recipient(plant, name, table, self._outbox.mailboxes[name], send, folder)
             for name, table in tables.items()
         ]
         for problem in unknown_alarms(plant):

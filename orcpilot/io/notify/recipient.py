@@ -3,14 +3,16 @@
 import logging
 from collections.abc import Callable
 from math import inf
+from pathlib import Path
 
 from orcpilot.controller.messages import Snapshot
 from orcpilot.io.notify.addresses import address
 from orcpilot.io.notify.delivery import Delivery
 from orcpilot.io.notify.notices import Mailbox, Notice
-from orcpilot.io.notify.summary import summary
+from orcpilot.io.notify.summary import Summary
 from orcpilot.io.notify.watch import Watch
 from orcpilot.io.notify.wording import Message, compose
+from orcpilot.io.urgency import rank
 from orcpilot.io.web.wording import Wording
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
@@ -25,11 +27,14 @@ Send = Callable[[str, Message | None], Delivery]
 
 
 class Recipient:
-    def __init__(self, plant: Plant, name: str, table: Notify, box: Mailbox, send: Send) -> None:
+    def __init__(
+        self, plant: Plant, name: str, table: Notify, box: Mailbox, send: Send, folder: Path
+    ) -> None:
         self._plant, self._name, self._table, self._box, self._send = plant, name, table, box, send
         self._words = Wording(plant)  # a message reads as the screen does
         stops = frozenset(row.name for row in self._words.rows.values() if row.effect == "stop")
         self._watch = Watch(table, box, stops)
+        self._summary = Summary(plant, table, box, self._words.rows, folder)
         self._first_s = self._last_s = self._retry_s = -inf
         self._checked = False  # a wrong address should show at launch, and not at the first trip
         self._sending: list[Notice] = []
@@ -40,7 +45,7 @@ class Recipient:
         self.failure = ""  # for the operator; it stays the same throughout an outage
 
     def see(self, now: Snapshot, now_s: float, wall_s: float) -> None:
-        daily = summary(self._plant, self._table, self._box, now, wall_s)
+        daily = self._summary.if_due(now, wall_s)
         for notice in (*self._watch.news(now, now_s, wall_s), *filter(None, [daily])):
             if notice.name == "notify_fault" and self.failure:
                 continue  # it could arrive only once it was no longer true
@@ -64,7 +69,8 @@ class Recipient:
         return gathered and (not too_soon or any(each.kind == "trip" for each in box.waiting))
 
     def begin(self, now: Snapshot | None, now_s: float) -> None:
-        notices, dropped = list(self._box.waiting), self._box.dropped
+        notices = sorted(self._box.waiting, key=lambda each: rank(each.name, self._words.rows))
+        dropped = self._box.dropped
         message = compose(self._plant, notices, dropped, now) if notices else None
         try:
             # Read each time, so that mending the file needs no restart.

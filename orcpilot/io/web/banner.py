@@ -1,16 +1,15 @@
 """What the top of the page says: the most urgent instructions, and which buttons can act."""
 
 import math
-from typing import Any, get_args
+from typing import Any
 
 from orcpilot.controller.messages import Snapshot
+from orcpilot.io.urgency import by_urgency
 from orcpilot.io.web import vocabulary
 from orcpilot.io.web.wording import Wording, sentence
 from orcpilot.plant.states import GENERATING, STARTING, State
-from orcpilot.safety.alarms import Alarm, Priority
-from orcpilot.safety.protection import Effect
+from orcpilot.safety.alarms import Alarm
 
-_PRIORITIES, _EFFECTS = get_args(Priority), get_args(Effect)
 _STARTED = (State.STANDBY, *STARTING, *GENERATING)
 # What a plant at rest waits for when nothing is going to start it or move its outputs.
 _LEFT_ALONE = ("a start command", "a reset")
@@ -21,7 +20,7 @@ class Banner:
         self._wording, self._rows = wording, wording.rows
 
     def shown(self, snapshot: Snapshot) -> dict[str, Any]:
-        alarms = sorted(snapshot.alarms, key=self._urgency)
+        alarms = by_urgency(snapshot.alarms, self._rows)
         active = [alarm for alarm in alarms if alarm.active]
         why, next_step = self._saying(snapshot, calm=not active)
         stopped = snapshot.state == State.STOPPED
@@ -47,21 +46,9 @@ class Banner:
     def blockers(self, snapshot: Snapshot) -> list[str]:
         return [sentence(self._wording.clause(text)) for text in snapshot.start_blockers]
 
-    def _is_loud(self, alarm: Alarm) -> bool:
-        return alarm.name in self._rows and self._rows[alarm.name].loud
-
     def _cannot_wait(self, alarm: Alarm) -> bool:
-        return alarm.priority == "high" or self._is_loud(alarm)
-
-    def _urgency(self, alarm: Alarm) -> tuple[float, ...]:
-        """Least is first. Of equals the newest leads: it is what the earlier one did not cure."""
-        row = self._rows.get(alarm.name)
-        return (
-            not alarm.active,
-            _PRIORITIES.index(alarm.priority),
-            not self._is_loud(alarm),
-            -_EFFECTS.index(row.effect) if row else 0,
-            -alarm.since_s,
+        return alarm.priority == "high" or (
+            alarm.name in self._rows and self._rows[alarm.name].loud
         )
 
     def _alarm(self, alarm: Alarm) -> dict[str, str]:

@@ -11,9 +11,12 @@ from orcpilot.io.notify.notices import MOST_WAITING
 from orcpilot.io.notify.notifier import Notifier
 from orcpilot.io.notify.outbox import FILE
 from orcpilot.plant.notify import Notify
-from orcpilot.plant.upkeep import Site
+from orcpilot.plant.upkeep import Service, Site
 from orcpilot.safety.alarms import Alarm
+from orcpilot.storage.sign_offs import FILE as SIGN_OFFS
+from orcpilot.storage.sign_offs import SignOff, add_sign_off
 from tests.rigs.bench import PLANT
+from tests.rigs.books import Past
 
 URL = "json://127.0.0.1/s3cr3t"
 ZONE = ZoneInfo("America/Anchorage")
@@ -235,6 +238,39 @@ def test_the_summary_keeps_the_sites_time_when_the_clocks_change(tmp_path):
     ]
     assert station.run(86400, 600) == ["daily summary"]
     assert "0.0 kWh net in 0.0 running hours, with no starts and no trips" in station.sent[2].body
+
+
+def test_the_most_urgent_instruction_leads_a_message_and_the_summary(tmp_path):
+    station = Station(tmp_path, repeat_s=0)
+    drive = Alarm("drive_fault", True, "The drive has a fault", "Read its display.", 1.0)
+    welded = Alarm("contactor_welded", True, "It is welded", "Open the breaker now.", 2.0)
+    station.show("tripped", drive)
+    station.run(1)
+    station.show("tripped", drive, welded)
+    station.run(5)
+    station.run(86400, 3600)
+    trip, summary = (message.body for message in station.sent)
+    assert trip.index("Open the breaker now") < trip.index("Read its display")
+    assert "led by this: It is welded.\nNext step: Open the breaker now." in summary
+
+
+def test_the_summary_names_the_service_that_is_due_until_it_is_signed_off(tmp_path):
+    Past(tmp_path, "2026-02-01T00:00Z").run(60).end()
+    tasks = [Service(title="Grease", every_days=30), Service(title="Oil", every_run_h=900)]
+    station = Station(tmp_path)
+    station.plant = station.plant.model_copy(update={"service": tasks})
+    station.launch()
+    station.run(86400, 3600)
+    add_sign_off(
+        tmp_path, SignOff(title="Grease", time_s=NOON_S, by="shift", note="", running_h=0, starts=0)
+    )
+    station.run(86400, 3600)
+    (tmp_path / SIGN_OFFS).write_text("{")
+    station.run(86400, 3600)
+    due, done, damaged = (message.body for message in station.sent)
+    assert "Service: Grease (overdue by 6 days).\nNext step: See the service reminders" in due
+    assert "Service" not in done
+    assert "Service: its records cannot be read." in damaged
 
 
 def test_the_summary_can_be_switched_off(tmp_path):
