@@ -18,6 +18,7 @@ _VALVE_OPEN_PCT = 90.0  # a sound feedback may end well short of 100 %
 _BUS_ALLOWANCE_S = 0.03  # from the scan to the contactor's coil
 _PLUNGING_K = -1.5  # of the supply ahead of its transmitter: too fast a fall to drain in time
 _DRAINING_SHARE = 1 / 3  # of the unloading timeout
+_STILL_DRY = 0.75  # of the drained superheat
 _STARVING_PCT = 30.0  # a hot valve that its limiters have closed this far leaves too little heat
 _COOLING_DUTY = 0.25  # of a cooling pump that is only being tried, and may be dry
 _FRESH_S, _OLD_S = 0.05, 0.15
@@ -173,7 +174,9 @@ class Sequence:
         if upset or not (image.outputs.open_inlet and dry and heated):
             return Outputs(close_contactor=True, cooling_run=True)
         draining_s = _DRAINING_SHARE * self._settings.unloading_timeout_s
-        slowest, dry = pump_hz <= self._pump_min_hz, superheat_k > self._drained_k
+        # The feed stops just as the superheat passes this, so noise alone would then undo it.
+        dry = superheat_k > self._drained_k * (1.0 if image.outputs.pump_run else _STILL_DRY)
+        slowest = pump_hz <= self._pump_min_hz
         drained = self._has_held(slowest, image, draining_s) or (slowest and dry)
         if drained or not image.outputs.pump_run:
             # A dry evaporator is emptied through the expander: a blow-down would chill the source.

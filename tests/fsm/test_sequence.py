@@ -245,6 +245,20 @@ def test_a_stop_drains_the_evaporator_and_then_leaves_the_grid(rpm, braking):
     assert seen == [(1, 1, 1), (0, 1, 1), *braking, (0, 0, 0)]
 
 
+def test_a_drained_evaporator_is_blown_down_only_if_its_superheat_truly_falls():
+    bench, drained_k = Bench("running"), PLANT.superheat.drained_k
+    bench.scan("stop")
+    sequence, image = bench.controller.sequence, bench.controller.image
+
+    def at(superheat_k):
+        image.prompt_superheat_k = superheat_k
+        image.outputs = sequence.outputs(image, PLANT.ratings.pump_min_hz, False, False)
+        return image.outputs.pump_run, image.outputs.close_bypass
+
+    seen = [at(drained_k + above_k) for above_k in (-1, 0.1, -2, -8, 5)]
+    assert seen == [(1, 1), (0, 1), (0, 1), (0, 0), (0, 0)]
+
+
 def test_the_run_up_leaves_the_bypass_open_behind_an_inlet_that_is_shut():
     bench = Bench("warming_up")
     bench.forced |= {"inlet_valve_open": 0, "inlet_valve_closed": 1}
