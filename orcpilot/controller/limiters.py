@@ -12,6 +12,9 @@ from orcpilot.thermo.media import Media
 
 POWER_AIM = 0.994  # of the limit, which leaves room for noise
 RETURN_AIM_K = 2.5  # above the limit: a stop boils off the last liquid in a gulp
+# A full evaporator gives no gulp, and there a tenth of a kelvin costs 1 % of the power. So it keeps
+# only this share of that room.
+_FULL_SHARE = 0.7
 _RETURN_WEIGHT = 0.5  # the return answers later than the evaporator's pressure does
 _GAP = 0.08  # a margin beyond this can be used at once, whatever the tuning
 # An evaporator that fills within the first time drains by itself. The second is how quickly a
@@ -40,7 +43,7 @@ class Limiters:
         self._warming = Lead(1.5 * plant.filling_s, plant.filling_s / 5)
         tripping_kpa = _CONDENSER_AIM * plant.trips.expander_out_kpa
         self._condenser_kpa = plant.limits.expander_out_kpa or tripping_kpa
-        self.return_aim_c = nan
+        self._drained_k, self.return_aim_c = plant.superheat.drained_k, nan
         if plant.limits.hot_out_min_c is not None:
             self.return_aim_c = plant.limits.hot_out_min_c + RETURN_AIM_K + plant.bias("hot_out_c")
         self.restart()
@@ -128,7 +131,9 @@ class Limiters:
             drop_k = max(seen.hot_in.value - seen.hot_out_c, 1.0)
             # A closing valve starves the evaporator, so the pump must give way by as much.
             self._opening = follow(self._opening, opening, seen.step_s, self._filling_s)
-            spare = self.return_spare_k / drop_k - max(self._opening - opening, 0.0)
+            needed = min(max(self.superheat_k / self._drained_k, _FULL_SHARE), 1.0)
+            spare_k = self.return_spare_k + (1 - needed) * RETURN_AIM_K
+            spare = spare_k / drop_k - max(self._opening - opening, 0.0)
             margins["return_temperature"] = _RETURN_WEIGHT * spare
         # A condenser goes on warming for a while after the feed has stopped rising.
         out_kpa += max(self._warming.update(out_kpa, seen.step_s), 0.0)

@@ -63,6 +63,19 @@ def test_the_nearest_limit_has_the_limiter():
     assert limited_hz([50], cold, plant=BRINE)[1] == "return_temperature"
 
 
+def test_a_full_evaporator_may_take_the_return_nearer_to_its_limit():
+    def margin(superheat_k, return_c):
+        limiters = Limiters(BRINE, media_for(BRINE))
+        readings = seen(superheat_k=superheat_k, hot_out_c=return_c, gross_kw=10.0)
+        limiters.output(readings, 50, ALONE, log(45), 1.0)
+        return limiters.margin
+
+    least_c = BRINE.limits.hot_out_min_c + BRINE.bias("hot_out_c")
+    full_k, drained_k = BRINE.superheat.default_k, BRINE.superheat.drained_k
+    assert margin(full_k, least_c + 1.5) < 0 < margin(full_k, least_c + 2)
+    assert margin(drained_k, least_c + 2.4) < 0 < margin(drained_k, least_c + 2.6)
+
+
 def test_only_more_heat_moves_the_limiters_feed_forward():
     limiters = Limiters(PLANT, media_for(PLANT))
     speeds = [limiters.output(seen(k), 50, ALONE, log(45), 1.0) for k in (0, -0.5, 0.5)]
