@@ -81,6 +81,11 @@ class Limiters:
         self._speed = self._pid.output(gains, error, lead, used, step_s, detune)
         return self._speed + drain + self._tuning.pump_exponent * max(error - _GAP, 0.0)
 
+    def water(self, seen: Observer) -> float:
+        """The logarithm of the drop that the return's limit allows, which the pump may follow."""
+        drop_k = seen.hot_in.value - self.return_aim_c
+        return 0.0 if isnan(drop_k) else log(max(drop_k, 1.0))
+
     def _follow_limit(self, seen: Observer, aim_kw: float, used: float, balance: float) -> float:
         """The setpoint feed-forward for a lowered power limit.
 

@@ -141,7 +141,8 @@ class Regulator:
         if self.step_test.running:
             self._selected, speed = "identify", log(self.step_test.pump_hz)
         else:
-            self.hunting.update(used, superheat.water, self.seeker.detune, seen.step_s)
+            water = superheat.water + limiters.water(seen)
+            self.hunting.update(used, water, self.seeker.detune, seen.step_s)
         self._drive(min(exp(min(speed, used + 1)), most_hz), loading)
         self.in_charge = self._name(loading)
         self.starved = self._is_starved(loading)

@@ -143,6 +143,20 @@ def test_the_brine_is_not_chilled_by_a_sudden_loss_of_flow():
 
 
 @pytest.mark.slow
+def test_following_the_engines_load_at_the_return_limit_is_no_hunting():
+    loop = ClosedLoop(
+        load_plant("screw-50kw-diesel"), start="running", conditions={"engine_load_pct": 33}
+    )
+    speeds_hz = []
+    for second in range(0, 6000, 5):
+        loop.simulator.set_conditions({"engine_load_pct": 33 + 7 * np.sin(second / 240)})
+        loop.run_for(5)
+        speeds_hz.append(loop.outputs.pump_ref_hz)
+        assert loop.snapshot.state == "running" and not loop.snapshot.alarms
+    assert max(speeds_hz[300:]) > 1.2 * min(speeds_hz[300:])
+
+
+@pytest.mark.slow
 def test_the_diesel_plant_never_chills_its_engine_and_restarts_unattended():
     loop = ClosedLoop(load_plant("screw-50kw-diesel"), start="cold")
     loop.command(Command("start"))
