@@ -14,6 +14,7 @@ from orcpilot.accounts.periods import Calendar, Period, Span, month_of, twelve_m
 from orcpilot.accounts.stops import Stop, stops_in
 from orcpilot.plant.economics import Economics
 from orcpilot.plant.model import Plant
+from orcpilot.words.wording import Wording
 
 Row = dict[str, Any]
 _REFERENCE_S = 3600  # of running before a stop, whose power the stop is taken to have lost
@@ -67,6 +68,10 @@ def read_books(
         days = [_Day(str(day), parts[day], *each) for day, each in zip(parts, read, strict=True)]
         gaps = _joined(gap for day in days for gap in day.gaps)
         found = stops_in(database, span, _widened(ledger, gaps, span), max(newest_s, span.end))
+        words = Wording(plant)
+        for stop in found:
+            if stop.kind != "command":  # that one holds a user's name, which stays as it is
+                stop.cause = words.plain(stop.cause, stop.name or "")
         stops = _charge(found, days, ledger, calendar)
         _count_starts(database, days)
     by_month = groupby(days, lambda day: day.name[:7])

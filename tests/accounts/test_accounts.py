@@ -133,6 +133,16 @@ def test_each_stop_has_its_cause_and_its_loss(tmp_path):
     assert (total["no_record_h"], total["availability_pct"]) == (1.5, approx(100 * 13 / 16.25))
 
 
+def test_a_cause_is_in_the_operators_words_but_a_users_name_stays_as_it_is(tmp_path):
+    past = Past(tmp_path, START).run(60).trip("bad_reading", "Lost: hot_in_c is stale").idle(5)
+    past.states("stopped", *STARTING).run(60).event("command", "stop", by="pump_hz")
+    found = figures(past.states(*STOPPING, "stopped").idle(5).end())
+    assert [stop["cause"] for stop in found["stops"]] == [
+        "Trip: Lost: the hot supply temperature is no longer updating",
+        "Stopped by pump_hz",
+    ]
+
+
 def test_a_stop_is_shared_between_its_months_and_ends_when_only_heat_is_lacking(tmp_path):
     past = Past(tmp_path, "2030-01-31T20:00Z").run(180).trip("overspeed", "Too fast").idle(30)
     past.off(90).event("trip", "overspeed").idle(60).states("stopped", "standby").idle(600)

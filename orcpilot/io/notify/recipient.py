@@ -13,10 +13,10 @@ from orcpilot.io.notify.summary import Summary
 from orcpilot.io.notify.watch import Watch
 from orcpilot.io.notify.wording import Message, compose
 from orcpilot.io.urgency import rank
-from orcpilot.io.web.wording import Wording
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.plant.notify import Notify
+from orcpilot.words.wording import Wording
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,6 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from orcpilot.files.csv_text import BYTE_ORDER_MARK
-from orcpilot.io.web.wording import Wording
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.io_map.names import STANDARD
 from orcpilot.plant.signals import ANALOG
@@ -23,6 +22,7 @@ from orcpilot.storage.history import reader
 from orcpilot.storage.history.events import page_of_events
 from orcpilot.storage.history.schema import open_to_read
 from orcpilot.thermo.media import Media
+from orcpilot.words.wording import Wording
 
 Result = TypeVar("Result")
 EVENTS_SHOWN = 200

@@ -5,10 +5,10 @@ from typing import Any
 
 from orcpilot.controller.messages import Snapshot
 from orcpilot.io.urgency import by_urgency
-from orcpilot.io.web import vocabulary
-from orcpilot.io.web.wording import Wording, sentence
 from orcpilot.plant.states import GENERATING, STARTING, State
 from orcpilot.safety.alarms import Alarm
+from orcpilot.words import vocabulary
+from orcpilot.words.wording import Wording, sentence
 
 _STARTED = (State.STANDBY, *STARTING, *GENERATING)
 # What a plant at rest waits for when nothing is going to start it or move its outputs.

@@ -6,7 +6,7 @@ import re
 
 from aiohttp import web
 
-from orcpilot.io.web.wording import Wording
+from orcpilot.words.wording import Wording
 
 _CELL = re.compile(r"(<td[^>]*>)([^<]*_[^<]*)")
 

@@ -17,7 +17,7 @@ from orcpilot.controller.messages import Command, Reply, Snapshot
 from orcpilot.io import own_inputs, payloads
 from orcpilot.io.commands import MAX_BYTES, MAX_LABEL, NUMBERS, parse_command
 from orcpilot.io.scan_link import ScanLink
-from orcpilot.io.web import accounts, trip_settings, vocabulary
+from orcpilot.io.web import accounts, trip_settings
 from orcpilot.io.web.access import Access, Visitor
 from orcpilot.io.web.archive import Archive
 from orcpilot.io.web.banner import Banner
@@ -25,11 +25,12 @@ from orcpilot.io.web.metrics import Metrics
 from orcpilot.io.web.report_words import reworded
 from orcpilot.io.web.savings import Savings
 from orcpilot.io.web.ts_diagram import TsDiagram
-from orcpilot.io.web.wording import Wording
 from orcpilot.plant.model import Plant
 from orcpilot.plant.states import STATES, State
 from orcpilot.safety.stand_ins import not_shown
 from orcpilot.thermo.media import media_for
+from orcpilot.words import vocabulary
+from orcpilot.words.wording import Wording
 
 log = logging.getLogger(__name__)
 

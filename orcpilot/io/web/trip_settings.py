@@ -3,8 +3,8 @@
 from math import isfinite
 from typing import Any
 
-from orcpilot.io.web.wording import Wording, sentence
 from orcpilot.plant.model import Plant
+from orcpilot.words.wording import Wording, sentence
 
 EFFECTS = {
     "trip": "Trip",

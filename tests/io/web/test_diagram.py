@@ -11,9 +11,9 @@ from orcpilot.controller.messages import Snapshot
 from orcpilot.io.web import server
 from orcpilot.io.web.banner import Banner
 from orcpilot.io.web.ts_diagram import TsDiagram
-from orcpilot.io.web.wording import Wording
 from orcpilot.plant.files import load_plant
 from orcpilot.plant.signals import Outputs
+from orcpilot.words.wording import Wording
 
 STATIC = Path(server.__file__).parent / "static"
 # As wide as each is likely to be.

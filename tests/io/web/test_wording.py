@@ -5,14 +5,14 @@ import re
 import pytest
 
 from orcpilot.controller.messages import Command, Event, Reply, Snapshot
-from orcpilot.io.web import vocabulary
 from orcpilot.io.web.banner import Banner
 from orcpilot.io.web.server import described
-from orcpilot.io.web.wording import Wording
 from orcpilot.plant import signals
 from orcpilot.plant.files import load_plant
 from orcpilot.safety.alarms import Alarm
 from orcpilot.service.events import of_command
+from orcpilot.words import vocabulary
+from orcpilot.words.wording import Wording
 from tests.rigs.own import plant_with
 
 OWN = plant_with()

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 
 from orcpilot.controller.messages import Event
-from orcpilot.io.web import vocabulary
 from orcpilot.plant.io_map.names import split_unit
 from orcpilot.plant.model import Plant
 from orcpilot.safety.table import own_protections, protections
+from orcpilot.words import vocabulary
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 _NAME = re.compile(r"(?<![\w/.-])[a-z][a-z0-9]*(?:_[a-z0-9]+)+(?![\w/-]|\.\w)")

@@ -1,0 +1,1 @@
+"""The operator's words, for the HMI, messages and reports."""
