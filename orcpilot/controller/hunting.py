@@ -6,13 +6,15 @@ _SWING = 0.05  # of the pump's speed, from peak to peak; a smaller reversal is n
 _NOISIEST = 2.5
 _REGULAR = 1.4  # the most by which a swing outlasts, or falls short of, the last one that way
 _DYING = 0.75  # of the last swing that way
+_SLOWEST = 30.0  # filling times. A slower swing is the source's, and lower gains would not calm it
 _EVIDENCE, _MOST_A_SWING = 5.0, 3.0  # in units of _SWING, so wide swings are answered sooner
 _STEP, _MOST = 2.0, 16.0
 _RECOVERY_S = 6 * 3600.0
 
 
 class Hunting:
-    def __init__(self) -> None:
+    def __init__(self, filling_s: float) -> None:
+        self._longest_s = _SLOWEST * filling_s
         self.detune = 1.0  # the gains are divided by this, and the integral times multiplied
         self.restart()
 
@@ -44,7 +46,7 @@ class Hunting:
         (last_s, last_size), other = self._swings
         self._swings = [other, (duration_s, size)]
         sustained = last_s / _REGULAR < duration_s < last_s * _REGULAR and size > _DYING * last_size
-        if sustained and explained < size / 2:
+        if sustained and explained < size / 2 and duration_s < self._longest_s:
             self._evidence += min(size / _SWING, _MOST_A_SWING)
         else:
             self._evidence = 0.0

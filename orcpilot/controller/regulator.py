@@ -43,7 +43,7 @@ class Regulator:
         self.limiters = Limiters(plant, media)
         self.cavitation = Cavitation(plant, media)
         self.stall = StallGuard(plant, media)
-        self.hunting = Hunting()
+        self.hunting = Hunting(plant.filling_s)
         self.step_test = StepTest(plant)
         self.hot_valve = HotValve(plant)
         self.pump_hz = self._asked_hz = 0.0  # after the output filter, and before it

@@ -109,7 +109,7 @@ def test_the_lowest_output_is_selected_and_the_first_of_equals():
 
 
 def detune_after(speed, duration_s, forward=lambda _: 0.0, noisiness=1.0, hunting=None):
-    hunting = hunting or Hunting()
+    hunting = hunting or Hunting(filling_s=10)
     for step in range(round(duration_s / STEP_S)):
         hunting.update(speed(step * STEP_S), forward(step * STEP_S), noisiness, STEP_S)
     return hunting.detune
@@ -125,14 +125,15 @@ def test_hunting_is_noticed_within_a_few_cycles_and_sooner_when_it_is_wide():
 
 
 def test_the_gain_is_lowered_again_while_it_lasts_and_comes_back_over_hours():
-    hunting = Hunting()
+    hunting = Hunting(filling_s=10)
     assert detune_after(wave(0.2, 13), 300, hunting=hunting) == pytest.approx(16, rel=0.01)
     hunting.update(0.0, 0.0, 1.0, 6 * 3600)
     assert 4 < hunting.detune < 8
 
 
-def test_what_is_small_dying_noisy_or_called_for_by_the_water_is_no_hunting():
+def test_what_is_small_slow_dying_noisy_or_called_for_by_the_water_is_no_hunting():
     assert detune_after(wave(0.02, 13), 300) == 1
+    assert detune_after(wave(0.2, 700), 2800) == 1 < detune_after(wave(0.2, 500), 2000)
     assert detune_after(lambda t: wave(0.3, 20)(t) * exp(-t / 30), 300) == 1
     assert detune_after(wave(0.04, 30), 300, noisiness=1.5) == 1
     assert detune_after(wave(0.1, 120), 1200, forward=wave(0.08, 120)) == 1
