@@ -35,19 +35,23 @@ def plant_for_report(folder: Path) -> tuple[Plant, list[str]]:
     return load_plant(name), [f"{note} {_NAME_IT}"]
 
 
-def plant_for_backup(folder: Path, named: str | None) -> PlantCopy | None:
-    """The file as it is now, since it may have been edited since the launch, or else the copy."""
+def plant_for_backup(folder: Path, named: str | None) -> tuple[PlantCopy | None, list[str]]:
+    """The file as it is now, as it may have been edited since the launch, or the copy and why."""
     if named:
-        return PlantCopy.of(named, load_plant(named).id)
+        return PlantCopy.of(named, load_plant(named).id), []
     if copy := kept_plant(folder):
+        if not Path(copy.source).is_absolute():
+            return copy, []
         with suppress(InputError):
             # On another computer, the same path may hold another plant's file.
-            same = load_plant(copy.source).id in (copy.id, copy.file_id)
-            if same and Path(copy.source).is_absolute():
-                return PlantCopy.of(copy.source, copy.id)
-        return copy
+            if load_plant(copy.source).id in (copy.id, copy.file_id):
+                return PlantCopy.of(copy.source, copy.id), []
+        return copy, [
+            f"The plant file is as it was at the last launch, without any later edits, because "
+            f"{copy.source} does not load as this plant's. Try `orcpilot check` on it."
+        ]
     source = _installed(folder)
-    return PlantCopy.of(source, load_plant(source).id) if source else None
+    return PlantCopy.of(source, load_plant(source).id) if source else None, []
 
 
 def _installed(folder: Path) -> str | None:

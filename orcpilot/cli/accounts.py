@@ -169,7 +169,7 @@ def backup(
 
     folder = data_folder(data_dir, plant_id or (load_plant(plant).id if plant else None))
     with _tidy_on_sigterm():
-        listed = pack(folder, file, plant_for_backup(folder, plant))
+        listed = pack(folder, file, *plant_for_backup(folder, plant))
     print(
         printable(f"Wrote {file}: {len(listed.files)} files, {file.stat().st_size / 1e3:,.0f} kB.")
     )

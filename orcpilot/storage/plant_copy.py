@@ -8,6 +8,7 @@ import logging
 import re
 import tomllib
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,6 +28,9 @@ _URL = re.compile(
     r"""(?:\"{3}.*?\"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')""",
     re.DOTALL,
 )
+_TABLE = re.compile(r"(?=^[ \t#]*\[)", re.MULTILINE)
+_ADDRESS = re.compile(r"\w+://[^\s\"']+")
+_LINK = re.compile(r"https?://[^@]*")
 
 
 class PlantCopy(Section):
@@ -77,8 +81,10 @@ def without_addresses(text: str) -> str:
     table = tomllib.loads(text)
     targets = [each for each in table.get("notify", ()) if "url" in each]
     addresses = [each.pop("url") for each in targets]
-    for number, target in enumerate(targets, start=1):
-        target["url_file"] = f"notify-{number}.url"
+    taken = {each.get("url_file") for each in table.get("notify", ())}
+    free = (name for number in count(1) if (name := f"notify-{number}.url") not in taken)
+    for target in targets:
+        target["url_file"] = next(free)
     names = (target["url_file"] for target in targets)
 
     def replaced(found: re.Match[str]) -> str:
@@ -89,12 +95,23 @@ def without_addresses(text: str) -> str:
     cleaned = _URL.sub(replaced, text)
     for address in addresses:  # a comment may repeat it
         cleaned = cleaned.replace(address, "(left out)")
+    cleaned = "".join(map(_with_clean_comments, _TABLE.split(cleaned)))
     with suppress(tomllib.TOMLDecodeError):
         if tomllib.loads(cleaned) == table:
             return cleaned
     import tomlkit  # for a file too odd for the pattern; its comments are then lost
 
     return tomlkit.dumps(table)
+
+
+def _with_clean_comments(table: str) -> str:
+    """A comment may hold a spare address. Only outside `[[notify]]` is a web link no webhook."""
+    keeps_links = "notify" not in table.partition("\n")[0]
+
+    def replaced(found: re.Match[str]) -> str:
+        return found[0] if keeps_links and _LINK.fullmatch(found[0]) else "(left out)"
+
+    return re.sub("#.*", lambda comment: _ADDRESS.sub(replaced, comment[0]), table)
 
 
 def keep_plant(folder: Path, source: str, plant_id: str) -> None:

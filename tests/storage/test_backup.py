@@ -190,3 +190,40 @@ def test_a_hostile_archive_is_refused(archive, cli, name, listed, change, says):
         for each, held in (members | {"manifest.json": json.dumps(manifest)}).items():
             hostile.writestr(each, held)
     assert says in refusal(cli, archive)
+
+
+def test_the_second_move_installs_the_present_plant_file(tmp_path, cli):
+    data, file = Past(tmp_path / "0", "2030-01-10T00:00Z").run(60).end(), tmp_path / "plant.toml"
+    for move in "12":
+        file.write_text(f"{plant_document('screw-50kw').text}# edition {move}\n")
+        keep_plant(data, str(file), "screw-50kw")
+        assert cli("backup", tmp_path / f"{move}.zip", "--data-dir", data)[0] == 0
+        data = tmp_path / move
+        assert cli("restore", tmp_path / f"{move}.zip", "--data-dir", data)[0] == 0
+    assert (data / "plant/plant.toml").read_text().endswith("# edition 2\n")
+    assert (data / "plant.earlier-1/plant.toml").read_text().endswith("# edition 1\n")
+
+
+def test_a_backup_says_when_it_could_not_take_the_latest_edits(archive, tmp_path, cli):
+    file, backup = tmp_path / "plant.toml", ("backup", "--data-dir", tmp_path / "data")
+    file.write_text(plant_document("screw-50kw").text)
+    keep_plant(tmp_path / "data", str(file), "screw-50kw")
+    assert "later edits" not in cli(*backup, tmp_path / "1.zip")[1]
+    file.write_text(file.read_text() + "[[service]]\ntitel = 'Grease'\n")
+    assert "without any later edits" in cli(*backup, tmp_path / "2.zip")[1]
+
+
+def test_no_two_recipients_share_an_address_file():
+    text = f'[[notify]]\nurl = "{SECRET}"\n[[notify]]\nurl_file = "notify-1.url"'
+    tables = tomllib.loads(without_addresses(text))["notify"]
+    assert tables == [{"url_file": "notify-2.url"}, {"url_file": "notify-1.url"}]
+
+
+def test_a_comment_keeps_its_link_to_a_manual_but_no_spare_address():
+    manual = "# see https://example.org/manual.pdf\n"
+    cleaned = without_addresses(
+        f"{manual}# was mailto://ann:{SECRET}@example.org, then https://a:{SECRET}@example.org\n"
+        f'[[notify]]\nurl = "json://127.0.0.1"  # spare: ntfys://{SECRET}\n'
+        f"# or https://hooks.example.org/{SECRET}\n[site]\n{manual}"
+    )
+    assert SECRET not in cleaned and cleaned.count(manual) == 2

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import time
 import zipfile
+from collections.abc import Sequence
 from contextlib import closing
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -28,7 +29,7 @@ _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _BESIDE_A_DATABASE = (".sqlite-wal", ".sqlite-shm", ".sqlite-journal")
 
 
-def pack(folder: Path, path: Path, copy: PlantCopy | None) -> Manifest:
+def pack(folder: Path, path: Path, copy: PlantCopy | None, notes: Sequence[str] = ()) -> Manifest:
     """Raises InputError, and then leaves no file."""
     try:
         if not {HISTORY, *saved_state.FILES} & {each.name for each in folder.iterdir()}:
@@ -59,7 +60,7 @@ def pack(folder: Path, path: Path, copy: PlantCopy | None) -> Manifest:
                 id=copy.id if copy else None,
                 files=packer.files,
                 put_back=secrets.to_put_back(copy) if copy else [],
-                notes=packer.notes,
+                notes=[*notes, *packer.notes],
             )
             archive.writestr(manifest.NAME, listed.model_dump_json(indent=1))
     with explained(path, "The archive may be incomplete"):

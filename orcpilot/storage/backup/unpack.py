@@ -7,7 +7,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -15,7 +14,7 @@ from orcpilot.files.output import explained
 from orcpilot.plant.errors import InputError
 from orcpilot.storage.backup import manifest
 from orcpilot.storage.backup.manifest import DATA, PLANT, Manifest
-from orcpilot.storage.data_dir import InUseError, flush_folder, locked
+from orcpilot.storage.data_dir import InUseError, flush_folder, free_name, locked
 
 _MOST_MANIFEST_BYTES = 5_000_000
 _MOST_DEPTH = 16
@@ -118,10 +117,10 @@ class Backup:
                     self._extract(archive, name, staging / name)
         plant_file = None
         if (staging / PLANT / manifest.PLANT_FILE).is_file():
-            names = (f"{PLANT}-{n}" if n > 1 else PLANT for n in count(1))
-            home = next(name for name in names if not (data / name).exists())
-            (staging / PLANT).rename(data / home)
-            plant_file = folder / home / manifest.PLANT_FILE
+            if (home := data / PLANT).exists():  # left by an earlier restore, so it may be stale
+                home.rename(free_name(home, "earlier-{}"))
+            (staging / PLANT).rename(home)
+            plant_file = folder / PLANT / manifest.PLANT_FILE
         owner = folder.stat()
         for path in data.rglob("*"):
             if os.geteuid() == 0:  # under sudo, the service's user must still own its files
