@@ -15,6 +15,7 @@ _SAME_S = 5.0  # a command or an alarm this close to a change of state is its ca
 _LAUNCH_S = 120.0  # a gap's edges are known to a minute
 _WAIT_S = 300.0  # a shorter standby is only a part of the start
 _AT_LAUNCH = ("stopped", "standby")
+_OFF_WHILE_COLD = ["no_heat", "controller_off", "no_heat"]
 _CAUSES: dict[Kind, str] = {
     "command": "Not yet running when the record began",
     "controller_off": "The controller was off, or restarted",
@@ -164,6 +165,10 @@ class _Tracker:
             return self._open  # told to stop when it already had
         if self._open is None and self._state == "running":
             self._ran_until_s = moment_s
+        if [*(stop.kind for stop in self.stops[-2:]), kind] == _OFF_WHILE_COLD:
+            before, off = self.stops[-2:]
+            if before.end_s == off.start_s and off.end_s is None:  # it never ran in between
+                off.ran_until_s = None  # so no power is taken as lost
         self._end(moment_s)
         self._open = Stop(moment_s, kind, cause or _CAUSES[kind], self._ran_until_s)
         self.stops.append(self._open)

@@ -152,6 +152,7 @@ def test_a_stop_is_shared_between_its_months_and_ends_when_only_heat_is_lacking(
     kinds = [("trip", 2), ("no_heat", 10), ("controller_off", 1), ("no_heat", 1)]
     assert [stop[:2] for stop in stops(february)] == kinds
     assert (february["total"]["trips"], february["stops"][0]["lost_kwh"]) == (0, 80)
+    assert february["total"]["lost_kwh"] == 80  # the power cut found no heat to lose
     assert february["total"]["availability_pct"] == approx(100 * 11 / 14)
 
 

@@ -43,7 +43,7 @@ class Summary:
         # Totals that were lost with the saved state began again from zero.
         before = box.day_counters if totals.running_h >= box.day_counters.running_h else Counters()
         text = (
-            f"Since {since} the plant made {totals.net_kwh - before.net_kwh:,.1f} kWh net in "
+            f"Since {since} the plant made {totals.net_kwh - before.net_kwh:z,.1f} kWh net in "
             f"{totals.running_h - before.running_h:.1f} running hours, with "
             f"{_count(max(totals.starts - before.starts, 0), 'start')} and "
             f"{_count(box.day_trips, 'trip')}."
