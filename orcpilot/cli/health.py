@@ -22,8 +22,8 @@ def health(
         bool,
         typer.Option(
             "--baseline",
-            help="Take the last day's steady running as healthy, as after commissioning or a "
-            "repair.",
+            help="Take the last day's steady running as healthy, as a day after commissioning or "
+            "a repair.",
         ),
     ] = False,
     as_json: JsonFlag = False,
@@ -39,7 +39,8 @@ def health(
         periods = take_baseline(folder)
         notes.append(
             f"The baseline is now {len(periods)} steady periods, from "
-            f"{calendar.said(periods[0]['time'])}."
+            f"{calendar.said(periods[0]['time'])}. If the plant was repaired since then, take it "
+            "again a day after the repair."
         )
     for note in notes:
         tell(note)

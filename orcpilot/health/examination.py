@@ -6,12 +6,13 @@ from math import isnan, nan
 from pathlib import Path
 
 from orcpilot.health import record
-from orcpilot.health.periods import PERIOD_S, SIGNALS, Period, steady_periods
+from orcpilot.health.periods import PERIOD_S, SIGNALS, Period, newest_s, steady_periods
 from orcpilot.health.record import BASELINE, LATEST, Baseline, Finding, Health
 from orcpilot.plant.errors import InputError
 from orcpilot.plant.model import Plant
 from orcpilot.storage.data_dir import free_name
 from orcpilot.storage.history.schema import open_to_read
+from orcpilot.storage.plant_copy import kept_plant
 
 LEAST_PERIODS = 2  # for a baseline
 _BASELINE_PERIODS, _RECENT_PERIODS = 144, 36  # a day, and six hours
@@ -27,12 +28,13 @@ def is_due(folder: Path) -> bool:
 
 
 def examine(folder: Path, plant: Plant) -> Health:
-    """Keeps the result in the folder, if that can be written. Raises InputError."""
+    """Keeps the result in the plant's own folder, if that can be written. Raises InputError."""
     with closing(open_to_read(folder)) as database:
-        newest_s = _newest_s(database, folder)
+        history_s = _newest_s(database, folder)
         try:
             baseline = _baseline(database, folder)
-            after_s = baseline[-1]["time"] if baseline else 0.0
+            # A baseline from a clock that was ahead lies after all that has followed it.
+            after_s = baseline[-1]["time"] if baseline and baseline[-1]["time"] < history_s else 0.0
             since = steady_periods(database, 2 * _RECENT_PERIODS, after_s=after_s)
         except sqlite3.Error as error:
             raise InputError(f"the history in {folder} cannot be read ({error})") from None
@@ -41,9 +43,10 @@ def examine(folder: Path, plant: Plant) -> Health:
         health = Health(why_not=f"It needs more periods of {_STEADY}.")
     else:
         health = _judged(plant, baseline, recent)
-    health.history_s = newest_s
-    with suppress(OSError):
-        record.write(folder / LATEST, health)
+    health.history_s = history_s
+    if not _is_of_another(folder, plant):
+        with suppress(OSError):
+            record.write(folder / LATEST, health)
     return health
 
 
@@ -67,9 +70,16 @@ def take_baseline(folder: Path) -> list[Period]:
     return periods
 
 
+def _is_of_another(folder: Path, plant: Plant) -> bool:
+    with suppress(InputError):  # the user names the plant file when the copy is damaged
+        if copy := kept_plant(folder):
+            return plant.id not in (copy.id, copy.file_id)
+    return False
+
+
 def _newest_s(database: sqlite3.Connection, folder: Path) -> float:
     try:
-        return float(database.execute("SELECT max(time) FROM minutes").fetchone()[0] or 0)
+        return newest_s(database)
     except sqlite3.Error as error:
         raise InputError(f"the history in {folder} cannot be read ({error})") from None
 

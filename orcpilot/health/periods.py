@@ -1,7 +1,8 @@
 """Finds the steady periods in the history."""
 
 import sqlite3
-from math import nan
+import time
+from math import inf, nan
 
 from orcpilot.plant.signals import ANALOG
 from orcpilot.storage.history.schema import SCALE, TIERS, columns_of
@@ -17,20 +18,26 @@ _OPEN_PCT = 90  # the flow through a throttled valve is not measured
 _SPAN_S = 7 * 86400  # read at a time, so that years of history cost nothing
 
 
+def newest_s(database: sqlite3.Connection) -> int:
+    """Or 0. What a clock that was ahead recorded counts only while there is nothing else."""
+    query = f"SELECT max(time) FROM {_MINUTES.table} WHERE time < ?"
+    found = (database.execute(query, [end]).fetchone()[0] for end in (time.time() + 86400, inf))
+    return int(next(filter(None, found), 0))
+
+
 def steady_periods(
     database: sqlite3.Connection, most: int, *, earliest: bool = False, after_s: float = 0.0
 ) -> list[Period]:
     """The latest or the earliest of those that begin after a time, in the order of time."""
-    first, last = (
-        database.execute(f"SELECT {end}(time) FROM {_MINUTES.table}").fetchone()[0]
-        for end in ("min", "max")
-    )
+    first = database.execute(f"SELECT min(time) FROM {_MINUTES.table}").fetchone()[0]
     if first is None:
         return []
-    starts = range(max(first, int(after_s) + PERIOD_S) // PERIOD_S * PERIOD_S, last + 1, _SPAN_S)
+    end = newest_s(database) + 1
+    starts = range(max(first, int(after_s) + PERIOD_S) // PERIOD_S * PERIOD_S, end, _SPAN_S)
     found: list[Period] = []
     for start in starts if earliest else reversed(starts):
-        found = sorted(found + _between(database, start, start + _SPAN_S), key=lambda p: p["time"])
+        found += _between(database, start, min(start + _SPAN_S, end))
+        found.sort(key=lambda each: each["time"])
         if len(found) >= most:
             break
     return found[:most] if earliest else found[-most:]

@@ -4,6 +4,7 @@ import asyncio
 import json
 import subprocess
 import sys
+import time
 from math import nan
 from random import Random
 from types import SimpleNamespace
@@ -12,10 +13,12 @@ import pytest
 
 from benchmarks.health.rig import Rig, weather
 from orcpilot.health.diagnosis import Diagnosis
+from orcpilot.health.examination import examine, take_baseline
 from orcpilot.health.periods import steady_periods
 from orcpilot.plant.files import load_plant
 from orcpilot.service import health_watch
 from orcpilot.storage.history.schema import FILE, SCALE, open_to_write
+from orcpilot.storage.plant_copy import keep_plant
 
 PLANT = load_plant("screw-50kw")
 UNLIKE = {"evaporator": "moving-boundary", "heat_transfer": 0.8, "pump_flow": 1.1}
@@ -38,7 +41,7 @@ def healthy():
     return SimpleNamespace(baseline=baseline, worn=worn)
 
 
-def write_history(folder, periods, **changes):
+def write_history(folder, periods, start_s=START_S, **changes):
     database = open_to_write(folder / FILE)
     with database:
         for index, period in enumerate(periods):
@@ -47,7 +50,7 @@ def write_history(folder, periods, **changes):
             for minute in range(10):
                 database.execute(
                     f"INSERT INTO minutes (time, {', '.join(row)}) VALUES (?{', ?' * len(row)})",
-                    (START_S + 600 * index + 60 * minute, *row.values()),
+                    (start_s + 600 * index + 60 * minute, *row.values()),
                 )
     return database
 
@@ -114,6 +117,18 @@ def test_the_command_takes_a_baseline_and_the_report_shows_the_loss(
     assert watch.findings == "Air in the condenser"
     (tmp_path / "health-baseline.json").write_text("{")
     assert "move it away" in cli("health", *folder)[2]
+
+
+def test_neither_a_clock_that_was_ahead_nor_another_plant_hides_a_finding(healthy, tmp_path):
+    now_s = int(time.time()) // 600 * 600
+    write_history(tmp_path, healthy.baseline, now_s + 3 * 86400).close()
+    take_baseline(tmp_path)
+    write_history(tmp_path, healthy.worn("condenser_air", None, 20)[0], now_s - 86400).close()
+    keep_plant(tmp_path, "screw-50kw", "screw-50kw")
+    assert examine(tmp_path, PLANT).findings[0].cause == "condenser_air"
+    (tmp_path / "health-baseline.json").unlink()
+    assert examine(tmp_path, load_plant("solar-1kw")).why_not
+    assert "condenser_air" in (tmp_path / "health.json").read_text()
 
 
 def test_it_loads_without_the_sim_extra():
