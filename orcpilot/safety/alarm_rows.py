@@ -176,11 +176,11 @@ def _links(plant: Plant) -> tuple[Protection, ...]:
         Protection("notify_fault", ALWAYS, lambda i: i.findings.notify_failure, 0,
             "Messages cannot be sent",
             "They are kept and tried again. Until then, a trip may tell nobody: watch the plant.",
-            "alarm", priority="medium", detail=lambda i: i.findings.notify_failure),
+            "alarm", priority="medium", detail=lambda i: i.findings.notify_failure, renews=True),
         Protection("health_finding", ALWAYS, lambda i: i.findings.health, 0,
             "The plant has changed since it was known to be healthy",
             "Read what it costs and what to do under Reports. The plant may run on meanwhile.",
-            "alarm", priority="medium", detail=lambda i: i.findings.health),
+            "alarm", priority="medium", detail=lambda i: i.findings.health, renews=True),
         Protection("unexpected_restart", ALWAYS, lambda i: i.findings.unexpected_restart, 0,
             "The controller has restarted after a power cut or a crash",
             "Check the plant, and start it if it is stopped. If the power did not fail, tell your "

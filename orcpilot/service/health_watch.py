@@ -55,4 +55,6 @@ class HealthWatch:
     def _read(self) -> None:
         with suppress(InputError):  # the examination says so, and replaces it
             health = record.read(self._folder / record.LATEST, record.Health)
-            self.findings = "; ".join(each.title for each in health.findings) if health else ""
+            # Sorted, since other words renew the alarm and another order is no news.
+            titles = sorted(each.title for each in health.findings) if health else []
+            self.findings = "; ".join(titles)

@@ -312,8 +312,13 @@ def test_at_most_three_lost_readings_are_named():
         assert monitor.alarms.listed[-1].cause.endswith(f"covers it: {detail}")
 
 
-def test_a_links_alarm_is_news_again_when_its_cause_changes():
-    for name, finding in (("modbus_fault", "modbus_failure"), ("mqtt_fault", "mqtt_failure")):
+def test_an_alarm_with_many_causes_is_news_again_when_its_cause_changes():
+    for name, finding in (
+        ("modbus_fault", "modbus_failure"),
+        ("mqtt_fault", "mqtt_failure"),
+        ("notify_fault", "notify_failure"),
+        ("health_finding", "health"),
+    ):
         monitor, seen = Monitor(PLANT), []
         for now_s, cause in ((0, "a"), (5, "a"), (6, "a"), (7, "b")):
             monitor.alarms.acknowledge(None)
