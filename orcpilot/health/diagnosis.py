@@ -4,6 +4,7 @@ docs/engineer/health.md explains the method.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,23 +80,25 @@ class Diagnosis:
         whitened = np.linalg.solve(np.linalg.cholesky(open_), np.column_stack([misses, slopes]))
         misses, slopes = whitened[:, 0], whitened[:, 1:]
         expected_kw, actual_kw = self._net_kw(twin, twin.shown(self._at(), regulated=True))
-        found, weights = [], []
+        found: dict[str, Finding] = {}
+        doubt = 0.0  # a large fault is never modelled exactly, and what it leaves is no evidence
         for _ in range(_MOST_FINDINGS):
-            best, *others = sorted(self._tried(misses, slopes), key=_rank)
+            best, *others = sorted(self._tried(misses, slopes), key=partial(_rank, doubt))
+            if not best.evidence > _SURE + doubt:
+                break
+            doubt += _ALIKE_SHARE * best.evidence
             usual_kw, worn_kw = (
                 self._net_kw(twin, twin.shown(self._at(size * best.move)))[0]
                 for size in (0.0, _STEP / np.abs(best.move).max())
             )
             loss_kw = (usual_kw - worn_kw) * best.size * np.abs(best.move).max() / _STEP
             matters = loss_kw > _NOTABLE_LOSS * usual_kw and not best.cause.signal
-            if not best.evidence > _SURE:
-                break
             if matters or best.size > best.cause.notable:
-                least = (1 - _ALIKE_SHARE) * best.evidence - _ALIKE
+                least = best.evidence - _ALIKE - doubt
                 alike = {each.cause.title: each.cause for each in others if each.evidence > least}
                 alike.pop(best.cause.title, None)
-                found.append((best.cause, tuple(alike.values())))
-                weights.append(max(loss_kw, 1e-6 * usual_kw))
+                finding = Finding(best.cause, max(loss_kw, 1e-6 * usual_kw), (*alike.values(),))
+                found.setdefault(best.cause.title, finding)  # it may show in two of its forms
             # What is left is only what this cause, at any size, cannot explain.
             along = slopes @ best.move / np.linalg.norm(slopes @ best.move)
             misses, slopes = (
@@ -103,11 +106,9 @@ class Diagnosis:
                 slopes - np.outer(along, along @ slopes),
             )
         lost_kw = max(expected_kw - actual_kw, 0.0)
-        findings = [
-            Finding(cause, lost_kw * weight / sum(weights), alike)
-            for (cause, alike), weight in zip(found, weights, strict=True)
-        ]
-        return Verdict(expected_kw, actual_kw, findings)
+        sum_kw = sum(each.loss_kw for each in found.values())
+        shared = [each._replace(loss_kw=lost_kw * each.loss_kw / sum_kw) for each in found.values()]
+        return Verdict(expected_kw, actual_kw, shared)
 
     def _tried(self, misses: Array, slopes: Array) -> list[_Tried]:
         tried = []
@@ -147,8 +148,8 @@ class Diagnosis:
         return model_kw, plant_kw
 
 
-def _rank(tried: _Tried) -> float:
-    return _SENSORS_LAST * bool(tried.cause.signal) - tried.evidence
+def _rank(doubt: float, tried: _Tried) -> float:
+    return (_SENSORS_LAST + doubt) * bool(tried.cause.signal) - tried.evidence
 
 
 def _unit(name: str) -> str:

@@ -31,10 +31,10 @@ def healthy():
     _, *baseline = (rig.period(weather(PLANT, dice, 10))[0] for _ in range(5))
     later = [weather(PLANT, dice, 18) for _ in range(2)]
 
-    def worn(*fault):
+    def worn(*fault, also=()):
         copy = rig.copy()
-        if fault:
-            copy.simulator.inject(*fault)
+        for each in filter(None, (fault, also)):
+            copy.simulator.inject(*each)
         periods, net_kw = zip(*map(copy.period, later), strict=True)
         return list(periods), sum(net_kw) / len(net_kw)
 
@@ -75,6 +75,13 @@ def test_it_names_each_cause_and_its_loss_in_another_season(healthy):
     assert drift.cause.signal == "cold_in_c"
     (meter,) = diagnosis.judge(healthy.worn("sensor_gain", "gross_kw", 0.95)[0]).findings
     assert {meter.cause.signal, *(each.signal for each in meter.alike)} == {"", "gross_kw"}
+
+
+def test_a_large_fault_brings_no_false_second_cause_but_a_true_one_is_named(healthy):
+    diagnosis = Diagnosis(PLANT, healthy.baseline)
+    for air, also in ((40, ()), (80, ()), (15, ("expander_wear", None, 6))):
+        findings = diagnosis.judge(healthy.worn("condenser_air", None, air, also=also)[0]).findings
+        assert [each.cause.name for each in findings] == ["condenser_air", *also[:1]]
 
 
 @pytest.mark.parametrize("changes", [{"running_pct": 90}, {"hot_valve_pct": 60}, {"gross_kw": nan}])
