@@ -44,7 +44,7 @@ def plant_for_backup(folder: Path, named: str | None) -> tuple[PlantCopy | None,
             return copy, []
         with suppress(InputError):
             # On another computer, the same path may hold another plant's file.
-            if load_plant(copy.source).id in (copy.id, copy.file_id):
+            if copy.is_of(load_plant(copy.source).id):
                 return PlantCopy.of(copy.source, copy.id), []
         return copy, [
             f"The plant file is as it was at the last launch, without any later edits, because "

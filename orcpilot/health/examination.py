@@ -73,7 +73,7 @@ def take_baseline(folder: Path) -> list[Period]:
 def _is_of_another(folder: Path, plant: Plant) -> bool:
     with suppress(InputError):  # the user names the plant file when the copy is damaged
         if copy := kept_plant(folder):
-            return plant.id not in (copy.id, copy.file_id)
+            return not copy.is_of(plant.id)
     return False
 
 

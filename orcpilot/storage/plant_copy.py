@@ -54,6 +54,10 @@ class PlantCopy(Section):
             profiles={name: read_document(document.folder / name).text for name in own},
         )
 
+    def is_of(self, plant_id: str) -> bool:
+        """By the id that it ran under, or by its file's own."""
+        return plant_id in (self.id, self.file_id)
+
     @property
     def file_id(self) -> object:
         return tomllib.loads(self.text).get("id")
